@@ -3,7 +3,7 @@
 import math
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
-from typing import Protocol
+from typing import NamedTuple, Protocol
 
 import numpy as np
 from numpy.typing import NDArray
@@ -66,6 +66,11 @@ class Observation:
         return before + share * (self.preview(whole + 1).item(0) - before) if share else before
 
 
+class Estimate(NamedTuple):
+    value: float
+    unit: str
+
+
 @dataclass(frozen=True)
 class Proposal:
     """A move. The scan limits it, and reports what was applied through `commit`."""
@@ -78,6 +83,10 @@ class Proposal:
     """Why this move is a fallback. It is recorded as an event."""
     late: bool = False
     """The solver ran out of time. A replay repeats that by giving a time limit of zero."""
+    estimates: Mapping[str, Estimate] = field(default_factory=dict, kw_only=True)
+    """What the law believes of the plant, by the model's names. They are recorded and trended."""
+    reachable: Vector | None = field(default=None, kw_only=True)
+    """Where the measures can rest, if a set point is out of reach. One within reach is given as it is."""
 
 
 class Controller(Protocol):

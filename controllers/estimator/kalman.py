@@ -8,9 +8,10 @@ import numpy as np
 
 from controllers.estimator.noise import Noise
 from controllers.estimator.rest import resting_state
-from controllers.interface import Matrix, Observation, Vector
+from controllers.interface import Estimate, Matrix, Observation, Vector
 from controllers.models.integration import Rates, State, with_drift
 from controllers.models.physical import OperatingPoint, PhysicalModel, Spans, in_periods
+from controllers.models.reactor import Reactor, value_of
 from controllers.models.slopes import Slopes, halfway, sampled
 from controllers.predictors.history import history_for
 from controllers.predictors.interface import LONGEST_GAP
@@ -31,7 +32,7 @@ class KalmanFilter:
         self.history = history_for(self.model)
         self.delay = in_periods(model.output_delay, model.period)
         self._noise = noise
-        self._slopes = Slopes(model.reactor.rates, point, noise.unmeasured)
+        self._slopes = Slopes(point, noise.unmeasured)
         self._order = order = len(point.state)
         self._first_signal, self._first_past = order + len(noise.drifting), len(noise.each_period)
         self._shown = model.index(model.outputs[0].name)
@@ -54,6 +55,19 @@ class KalmanFilter:
         self._last_read: dict[str, float] = {}
         self.rates: Rates = model.reactor.rates
         """The balances with the drifts as now estimated."""
+        self.reactor: Reactor = model.reactor
+        """With its parameters as now estimated."""
+        self.drift: State = [0.0] * order
+        """What `rates` adds to the reactor's."""
+
+    def value(self, name: str, state: State, signals: Sequence[float]) -> float:
+        """A state or a computed output, in the model's units, with all that has been learnt of it."""
+        return value_of(self.reactor, name, state, signals)
+
+    def estimates(self) -> dict[str, Estimate]:
+        """For the records."""
+        units = self.reactor.STATES
+        return {name: Estimate(value, units[name]) for name, value in zip(units, self.state, strict=True)}
 
     @property
     def state(self) -> State:
@@ -125,7 +139,7 @@ class KalmanFilter:
     def _predict(self) -> None:
         before, spans, order = self.state, self.spans(self.history.rows, 0, 1), self._order
         after = self.model.through(self.rates, before, spans)
-        slopes = self._slopes.at(halfway(before, after), spans[-1][0])
+        slopes = self._slopes.at(self.reactor.rates, halfway(before, after), spans[-1][0])
         transition, held = sampled(slopes, self.model.tick)
         moving = np.concatenate([transition, held[:, self._noise.drifting], held @ slopes[:, order:]], axis=1)
         covariance = self._covariance
@@ -158,7 +172,7 @@ class KalmanFilter:
         drift = [0.0] * self._order
         for place, index in enumerate(self._noise.drifting, self._order):
             drift[index] = self._estimate.item(place)
-        self.rates = with_drift(self.model.reactor.rates, drift)
+        self.drift, self.rates = drift, with_drift(self.reactor.rates, drift)
 
     def _with_estimates(self, signals: Sequence[float]) -> tuple[float, ...]:
         acting = list(signals)

@@ -46,7 +46,7 @@ def noise_for(
     """
     reactor = model.reactor
     drifting = [index for index, name in enumerate(reactor.STATES) if name in (*readings, "temperature")]
-    transition, held = sampled(Slopes(reactor.rates, point, ()).at(point.state, point.signals), model.tick)
+    transition, held = sampled(Slopes(point, ()).at(reactor.rates, point.state, point.signals), model.tick)
     # At an unstable point the response runs away; what the sensors learn early is what counts.
     transition /= max(1.0, np.abs(np.linalg.eigvals(transition)).max())
     sensors = np.array([np.eye(len(held))[model.index(name)] / size for name, size in readings.items()])

@@ -81,7 +81,7 @@ class SteadyDrive:
         for _ in range(_MOST_ITERATIONS):
             *state, acting[self._slot] = unknowns
             try:
-                equations[:order] = self._slopes.at(state, acting)
+                equations[:order] = self._slopes.at(rates, state, acting)
                 step = -np.linalg.solve(equations, [*rates(state, acting), state[self._shown] - setpoint])
             except (ArithmeticError, ValueError):
                 return [], False

@@ -11,6 +11,8 @@ from controllers.models.fields import Names
 from controllers.models.physical_settings import PhysicalSpec
 from controllers.models.reactor import Blueprint, blueprint_of, parameter
 
+_KW_PER_CALORIE_A_MINUTE = 4.184e-3 / 60
+
 
 @dataclass(frozen=True)
 class ExothermicCstr:
@@ -31,6 +33,7 @@ class ExothermicCstr:
         "coolant_temperature": "K",
         "feed_flow": "L/min",
     }
+    OUTPUTS: ClassVar[Mapping[str, str]] = {"heat_release": "kW"}
 
     feed_flow: float = parameter(100.0, "L/min")
     volume: float = parameter(100.0, "L")
@@ -63,6 +66,11 @@ class ExothermicCstr:
             dilution * (feed_concentration - concentration) - reacting,
             dilution * (feed_temperature - temperature) + gained / (self.density * self.heat_capacity),
         ]
+
+    def outputs(self, state: Sequence[float], signals: Sequence[float]) -> list[float]:
+        concentration, temperature = state
+        reacting = self._arrhenius(temperature) * max(concentration, 0.0)
+        return [self.reaction_heat * reacting * self.volume * _KW_PER_CALORIE_A_MINUTE]
 
     def isothermal_rest(self, temperature: float, signals: Sequence[float]) -> list[float]:
         _, feed_concentration, _, _, feed_flow = signals

@@ -29,6 +29,7 @@ class Network:
     """
 
     TIME_UNIT = 1.0
+    OUTPUTS: Mapping[str, str] = {"heat_release": "kW"}
 
     def __init__(
         self,
@@ -91,6 +92,10 @@ class Network:
             following = (now["jacket_setpoint"] - jacket) / values["jacket_lag"]
             others["jacket_temperature"] = following + taken / values.get("jacket_heat_capacity", math.inf)
         return changes + [others[name] for name in self._others]
+
+    def outputs(self, state: Sequence[float], signals: Sequence[float]) -> list[float]:
+        now = {**self._values, **dict(zip((*self.SIGNALS, *self.STATES), (*signals, *state), strict=True))}
+        return [self._react(state, now["temperature"], [0.0] * len(state)) * now["volume"]]
 
     def isothermal_rest(self, temperature: float, signals: Sequence[float]) -> list[float]:
         from controllers.models.steady import rest_from

@@ -32,6 +32,7 @@ class ParallelCstr:
         "feed_concentration": "kmol/m3",
         "feed_flow": "m3/s",
     }
+    OUTPUTS: ClassVar[Mapping[str, str]] = {"heat_release": "kW"}
 
     residence_time: float = parameter(300.0, "s")
     volume: float = parameter(0.01, "m3")
@@ -68,6 +69,12 @@ class ParallelCstr:
             + (released + heat / self.volume) / (self.density * self.heat_capacity),
             to_d - dilution * product,
         ]
+
+    def outputs(self, state: Sequence[float], signals: Sequence[float]) -> list[float]:
+        present, (k1, k2, kd) = max(state[0], 0.0), self._arrhenius(state[1])
+        to_u1, to_u2, to_d = k1 * present**3, k2 * math.sqrt(present), kd * present
+        released = self.reaction_heat_1 * to_u1 + self.reaction_heat_2 * to_u2 + self.reaction_heat_d * to_d
+        return [released * self.volume]
 
     def isothermal_rest(self, temperature: float, signals: Sequence[float]) -> list[float]:
         _, _, feed_concentration, feed_flow = signals

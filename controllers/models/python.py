@@ -63,12 +63,16 @@ class _Checked:
         self.TIME_UNIT: float = getattr(reactor, "TIME_UNIT", 1.0)
         self.STATES: Mapping[str, str] = reactor.STATES
         self.SIGNALS: Mapping[str, str] = reactor.SIGNALS
+        self.OUTPUTS: Mapping[str, str] = getattr(reactor, "OUTPUTS", {})
 
     def nominal_signals(self) -> list[float]:
         return self._call("nominal_signals", self.SIGNALS)
 
     def rates(self, state: Sequence[float], signals: Sequence[float]) -> list[float]:
         return self._call("rates", self.STATES, list(state), list(signals))
+
+    def outputs(self, state: Sequence[float], signals: Sequence[float]) -> list[float]:
+        return self._call("outputs", self.OUTPUTS, list(state), list(signals)) if self.OUTPUTS else []
 
     def isothermal_rest(self, temperature: float, signals: Sequence[float]) -> list[float]:
         from controllers.models.steady import rest_from

@@ -42,14 +42,33 @@ class Reactor(Protocol):
     def SIGNALS(self) -> Mapping[str, str]:  # noqa: N802
         """Whatever acts from outside, in order. The first is the usual input."""
 
+    @property
+    def OUTPUTS(self) -> Mapping[str, str]:  # noqa: N802
+        """What is computed from the states, such as pH, in order. `heat_release` is the reactions' heat."""
+
     def nominal_signals(self) -> list[float]:
         """The value of each signal that is neither driven nor measured."""
 
     def rates(self, state: Sequence[float], signals: Sequence[float]) -> list[float]:
         """The time derivative of each state. It must be finite for any finite arguments."""
 
+    def outputs(self, state: Sequence[float], signals: Sequence[float]) -> list[float]:
+        """The value of each of `OUTPUTS`."""
+
     def isothermal_rest(self, temperature: float, signals: Sequence[float]) -> list[float]:
         """The state in which the contents settle when the temperature, if it is a state, is held."""
+
+
+def units_of(reactor: Reactor) -> dict[str, str]:
+    """All that a loop can measure or limit: the states, then the computed outputs."""
+    return {**reactor.STATES, **reactor.OUTPUTS}
+
+
+def value_of(reactor: Reactor, name: str, state: Sequence[float], signals: Sequence[float]) -> float:
+    """Of a state or a computed output."""
+    if name in reactor.STATES:
+        return state[list(reactor.STATES).index(name)]
+    return reactor.outputs(state, signals)[list(reactor.OUTPUTS).index(name)]
 
 
 @dataclass(frozen=True)

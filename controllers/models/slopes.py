@@ -15,21 +15,19 @@ _NUDGE = 1e-7
 
 
 class Slopes:
-    """The derivatives of the rates by each state, and then by the signals in `slots`.
+    """The derivatives of the rates, or a like function, by each state and then by the signals in `slots`.
 
     A value near zero is nudged by a share of its size at `usual`, so that the change is not lost to rounding.
     """
 
-    def __init__(self, rates: Rates, usual: OperatingPoint, slots: Sequence[int]) -> None:
-        self._rates = rates
+    def __init__(self, usual: OperatingPoint, slots: Sequence[int]) -> None:
         self._states = [(index, abs(value) or 1.0) for index, value in enumerate(usual.state)]
         self._signals = [(slot, abs(usual.signals[slot]) or 1.0) for slot in slots]
 
-    def at(self, state: State, signals: Sequence[float]) -> Stack:
-        return np.asarray(self.along([(state, signals)])[0])
+    def at(self, rates: Rates, state: State, signals: Sequence[float]) -> Stack:
+        return np.asarray(self.along(rates, [(state, signals)])[0])
 
-    def along(self, path: Sequence[tuple[State, Sequence[float]]]) -> Stack:
-        rates = self._rates
+    def along(self, rates: Rates, path: Sequence[tuple[State, Sequence[float]]]) -> Stack:
         found: list[float] = []
         nudges = []
         for at, acting in path:
@@ -42,7 +40,7 @@ class Slopes:
                     values[index] = value + nudges[-1]
                     found += rates(state, signals)
                     values[index] = value
-        table = np.array(found).reshape(len(path), -1, len(self._states))
+        table = np.array(found).reshape(len(path), 1 + len(self._states) + len(self._signals), -1)
         changes: Stack = table[:, 1:] - table[:, :1]
         return (changes / np.array(nudges, dtype=np.float64).reshape(len(path), -1, 1)).mT
 

@@ -45,10 +45,10 @@ class NonlinearEldmc:
         self._prediction_ticks = round(self._lead + estimator.delay) + self._grid.points[-1]
         self._acting = (self._grid.ages > 0)[:, None, :]
         self._move_in = (self._acting.sum(axis=2)[:, 0] - 1).tolist()
-        self._slopes = Slopes(model.reactor.rates, point, [model.drive_slot])
+        self._slopes = Slopes(point, [model.drive_slot])
         lowest, highest = sorted(self._drive.to_model(end.item(0)) for end in (limits.lower, limits.upper))
         self._steady = SteadyDrive(model, self._slopes, lowest, highest)
-        at_rest = self._slopes.along([(point.state, point.signals)] * tuning.horizon)
+        at_rest = self._slopes.along(model.reactor.rates, [(point.state, point.signals)] * tuning.horizon)
         leads: Sequence[float] = ()
         if self._grid.blocked:
             dead = self._prediction_ticks - self._grid.points[-1]
@@ -76,7 +76,12 @@ class NonlinearEldmc:
             if blocked:  # with no plan, it must not run ahead of a ramp
                 steady = self._steady_output(observation.setpoint_ahead(0), signals[-1])
             return planner.fall_back(failure, held, steady, observation.elapsed)
-        return Proposal(planner.next_output(held), unmoved[-1:] + effect[-1] @ moves, self._prediction_ticks)
+        return Proposal(
+            planner.next_output(held),
+            unmoved[-1:] + effect[-1] @ moves,
+            self._prediction_ticks,
+            estimates=self._filter.estimates(),
+        )
 
     def commit(self, applied: Vector) -> None:
         self._filter.commit(applied)
@@ -102,7 +107,7 @@ class NonlinearEldmc:
         outputs = [levels[move] for move in self._move_in]
         try:
             shown, middles = self._path(outputs, signals)
-            effect = self._dynamic_matrix(self._slopes.along(middles))
+            effect = self._dynamic_matrix(self._slopes.along(self._filter.reactor.rates, middles))
         except (ArithmeticError, np.linalg.LinAlgError) as error:
             raise SolveFailed("the model cannot be integrated along the plan") from error
         planned = np.diff([base, *levels])
