@@ -11,6 +11,7 @@ from controllers.context import LoopContext
 from controllers.models.fields import check_names
 from controllers.models.kinds import ModelSpec
 from controllers.models.physical_settings import PhysicalSpec
+from controllers.models.reactor import units_of, value_of
 from controllers.predictors.interface import Predictor
 
 if TYPE_CHECKING:
@@ -59,7 +60,7 @@ class EstimatorSpec(Section):
         self, model: "PhysicalModel", point: "OperatingPoint", loop: LoopContext
     ) -> dict[str, float]:
         ports, signals = model.outputs + model.measured_states, (*loop.measures, *loop.states.values())
-        check_names(self.noise, model.reactor.STATES, "state", "noise")
+        check_names(self.noise, units_of(model.reactor), "state", "noise")
         for name in self.noise.keys() - {port.name for port in ports}:
             raise SettingError(
                 f"the loop does not read {name}", "Add it under the loop's `states`.", "noise", name
@@ -71,7 +72,9 @@ class EstimatorSpec(Section):
                 readings[port.name] = written * abs(port.scale)
             else:
                 by_range = _NOISE_OF_RANGE * (signal.high - signal.low) * abs(port.scale)
-                by_value = _NOISE_OF_VALUE * abs(point.state[model.index(port.name)])
+                by_value = _NOISE_OF_VALUE * abs(
+                    value_of(model.reactor, port.name, point.state, point.signals)
+                )
                 readings[port.name] = min(by_range, by_value or 1.0)
         return readings
 

@@ -29,6 +29,7 @@ def estimator(model=REACTOR, **settings):
 class TwoLags:
     TIME_UNIT = 1.0
     STATES = {"late": "", "prompt": ""}  # noqa: RUF012
+    OUTPUTS = {}  # noqa: RUF012
     SIGNALS = {"drive": "", "load": ""}  # noqa: RUF012
 
     def nominal_signals(self):

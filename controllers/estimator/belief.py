@@ -1,0 +1,209 @@
+"""The filter's arithmetic: an estimate and its covariance, carried through a period and corrected."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from controllers.estimator.noise import Noise, readout
+from controllers.interface import Matrix, Vector
+from controllers.models.integration import State, with_drift
+from controllers.models.physical import OperatingPoint, PhysicalModel, Spans
+from controllers.models.reactor import Reactor, value_of
+from controllers.models.slopes import Slopes, halfway, sampled
+
+Row = list[tuple[int, float]]
+"""The places in the estimate that a reading shows, each with its weight."""
+_MOST_WIDENINGS = 12
+
+
+@dataclass
+class Belief:
+    """`estimate` is [x(k), drifts, unmeasured signals, biases, computed outputs, y(k - 1), y(k - 2), ...]."""
+
+    estimate: Vector
+    covariance: Matrix
+    reactor: Reactor
+
+    def copy(self) -> "Belief":
+        return replace(self, estimate=self.estimate.copy(), covariance=self.covariance.copy())
+
+    def shown(self, row: Row) -> float:
+        return sum(weight * self.estimate.item(place) for place, weight in row)
+
+    def correct(self, row: Row, reading: float, noise: float) -> None:
+        if len(row) == 1:
+            place = row[0][0]
+            shared, shown = self.covariance[place], self.estimate.item(place)
+            variance = shared.item(place)
+        else:
+            shared, shown = np.sum([weight * self.covariance[at] for at, weight in row], 0), self.shown(row)
+            variance = sum(weight * shared.item(at) for at, weight in row)
+        spread = math.sqrt(abs(variance) + noise**2)
+        scaled = shared / spread
+        self.estimate += scaled * ((reading - shown) / spread)
+        self.covariance -= scaled[:, None] * scaled
+
+
+class Process:
+    """dx/dt = rates(x, signals) + drift, where drifts, unmeasured signals and biases are random walks.
+
+    The computed outputs that are read, and each measure's past values as far back as its delay, are part of
+    the estimate. Every reading is then linear in it, and a late one corrects the present by covariance.
+    """
+
+    def __init__(self, model: PhysicalModel, point: OperatingPoint, noise: Noise, delay: float) -> None:
+        self.model, self.noise = model, noise
+        self.slopes = Slopes(point, noise.unmeasured)
+        self.order = order = len(point.state)
+        self.first_signal = order + len(noise.drifting)
+        self._first_bias = self.first_signal + len(noise.unmeasured)
+        self._walked = len(noise.each_period)
+        self.biases = {name: place for place, name in enumerate(noise.biased, self._first_bias)}
+        self.computed = [name for name in noise.readings if name not in model.reactor.STATES]
+        self.places = {name: place for place, name in enumerate(model.reactor.STATES)}
+        self.places |= {name: place for place, name in enumerate(self.computed, self._walked)}
+        self._lines: dict[str, list[int]] = {}
+        carried = list(range(self._walked + len(self.computed)))
+        for port in model.outputs:
+            line = [self.places[port.name], *range(len(carried), len(carried) + math.ceil(delay))]
+            self._lines[port.name] = line
+            carried += line[:-1]
+        self._carried = np.array(carried)
+        self._both_carried = self._carried[:, None] * len(carried) + self._carried
+        self._growth = np.diag(np.pad(noise.each_period**2, (0, len(carried) - self._walked)))
+        self._widest = list(enumerate((noise.at_start[order:] ** 2).tolist(), order))
+        self._drifting = np.eye(order)[:, noise.drifting]
+        usual = [*point.state, *[0.0] * len(noise.drifting), *(point.signals[at] for at in noise.unmeasured)]
+        self._positive = [place for place, value in enumerate(usual) if value > 0]
+
+    def row(self, name: str, late: float = 0.0) -> Row:
+        """Between whole periods a measure is taken to lie on a line."""
+        line, share = self._lines.get(name) or [self.places[name]], late % 1
+        whole = line[math.floor(late)]
+        return [(whole, 1 - share), (line[math.ceil(late)], share)] if share else [(whole, 1.0)]
+
+    def drift(self, belief: Belief) -> list[float]:
+        drift = [0.0] * self.order
+        for place, index in enumerate(self.noise.drifting, self.order):
+            drift[index] = belief.estimate.item(place)
+        return drift
+
+    def acting(self, belief: Belief, signals: Sequence[float]) -> tuple[float, ...]:
+        """The signals, with the unmeasured ones as estimated."""
+        acting = list(signals)
+        for place, slot in enumerate(self.noise.unmeasured, self.first_signal):
+            acting[slot] = belief.estimate.item(place)
+        return tuple(acting)
+
+    def spans(self, belief: Belief, spans: Spans) -> Spans:
+        if not self.noise.unmeasured:
+            return spans
+        return tuple((self.acting(belief, signals), length) for signals, length in spans)
+
+    def value(self, belief: Belief, name: str, state: State, signals: Sequence[float]) -> float:
+        bias = belief.estimate.item(self.biases[name]) if name in self.biases else 0.0
+        return value_of(belief.reactor, name, state, signals) + bias
+
+    def at_rest(
+        self, reactor: Reactor, state: State, signals: Sequence[float], readings: dict[str, float]
+    ) -> Belief:
+        """The drifts and biases are what the model lacks to rest there, and to show those readings."""
+        noise, size = self.noise, len(self._carried)
+        belief, rates = Belief(np.zeros(size), np.zeros((size, size)), reactor), reactor.rates(state, signals)
+        belief.estimate[: self._first_bias] = [
+            *state,
+            *(-rates[index] for index in noise.drifting),
+            *(signals[slot] for slot in noise.unmeasured),
+        ]
+        for name, place in self.biases.items():
+            if name in readings:
+                belief.estimate[place] = readings[name] - value_of(reactor, name, state, signals)
+        spread = noise.at_start.copy()
+        for name in noise.readings.keys() - readings.keys() - set(self.computed):
+            spread[self.places[name]] *= 100
+        belief.covariance[: self._walked, : self._walked] = np.diag(spread**2)
+        self._compute(belief, signals)
+        now = np.arange(size)
+        for line in self._lines.values():
+            now[line] = line[0]
+        return Belief(belief.estimate[now], belief.covariance[np.ix_(now, now)], reactor)
+
+    def predict(self, belief: Belief, spans: Spans) -> None:
+        """Raises `ArithmeticError` or `LinAlgError` where the model cannot be integrated."""
+        order, rates, spans = self.order, belief.reactor.rates, self.spans(belief, spans)
+        before = belief.estimate[:order].tolist()
+        after = self.model.through(with_drift(rates, self.drift(belief)), before, spans)
+        slopes = self.slopes.at(rates, halfway(before, after), spans[-1][0])
+        transition, held = sampled(slopes, self.model.tick)
+        by_signals = [held.dot(slopes[:, order:])] if self.noise.unmeasured else []
+        moving = np.concatenate([transition, held.dot(self._drifting), *by_signals], axis=1)
+        # F P F', where all but the states' rows of F only copy.
+        rows = moving.dot(belief.covariance[: self._first_bias])
+        own = rows[:, : self._first_bias].dot(moving.T)
+        belief.covariance = covariance = belief.covariance.take(self._both_carried)
+        covariance[:order] = rows = rows.take(self._carried, axis=1)
+        covariance[:, :order] = rows.T
+        covariance[:order, :order] = (own + own.T) / 2
+        # Disturbances that the sensors cannot tell apart would otherwise grow more uncertain for ever.
+        for place, widest in self._widest:
+            if (excess := covariance.item(place, place) / widest) > 1:
+                covariance[place] /= math.sqrt(excess)
+                covariance[:, place] /= math.sqrt(excess)
+        covariance += self._growth
+        belief.estimate = belief.estimate.take(self._carried)
+        belief.estimate[:order] = after
+        self._compute(belief, spans[-1][0])
+
+    def correct(
+        self, belief: Belief, readings: Sequence[tuple[str, Row, float]], signals: Sequence[float]
+    ) -> None:
+        predicted = belief.estimate.tolist()
+        for name, row, reading in readings:
+            belief.correct(row, reading, self.noise.readings[name])
+        for name in self.computed if readings else ():
+            self._reconcile(belief, name, signals)
+        for place in self._positive:  # a linear correction knows nothing of a concentration's floor
+            if belief.estimate.item(place) < predicted[place] / 10 > 0:
+                belief.estimate[place] = predicted[place] / 10
+
+    def _compute(self, belief: Belief, signals: Sequence[float]) -> None:
+        """Set the computed outputs, and their covariance, from the rest."""
+        if not self.computed:
+            return
+        order, walked, covariance = self.order, self._walked, belief.covariance
+        state, these = belief.estimate[:order].tolist(), slice(walked, walked + len(self.computed))
+        slopes = self.slopes.at(readout(belief.reactor, self.computed), state, signals)
+        rows = np.zeros((len(self.computed), walked))
+        rows[:, :order], rows[:, self.first_signal : self._first_bias] = slopes[:, :order], slopes[:, order:]
+        for name, place in self.biases.items():
+            rows[self.computed.index(name), place] = 1.0
+        belief.estimate[these] = [self.value(belief, name, state, signals) for name in self.computed]
+        covariance[these] = shared = rows.dot(covariance[:walked])
+        covariance[:, these] = shared.T
+        own = shared[:, :walked].dot(rows.T)
+        covariance[these, these] = (own + own.T) / 2
+
+    def _reconcile(self, belief: Belief, name: str, signals: Sequence[float]) -> None:
+        """Move the states to where they give the corrected output: a titration curve is far from a line."""
+        from scipy.optimize import brentq
+
+        place, walked = self.places[name], self._walked
+        start, variance = belief.estimate[:walked].copy(), belief.covariance.item(place, place)
+        if not variance > 0:
+            return
+        way, close = belief.covariance[place, :walked] / variance, self.noise.readings[name] / 100
+
+        def missed(step: float) -> float:
+            belief.estimate[:walked] = start + step * way
+            state, acting = belief.estimate[: self.order].tolist(), self.acting(belief, signals)
+            return belief.estimate.item(place) - self.value(belief, name, state, acting)
+
+        if abs(first := missed(0.0)) <= close:
+            return
+        for widening in range(_MOST_WIDENINGS):
+            if missed(far := 2 * first * 4**widening) * first < 0:
+                missed(brentq(missed, 0.0, far, xtol=close / 100, disp=False))
+                return
+        missed(0.0)
