@@ -8,6 +8,18 @@ from controllers.interface import Limits, Vector
 
 
 @dataclass(frozen=True)
+class Sampling:
+    """Of an input whose results come seldom and late. All are seconds."""
+
+    interval: float
+    """The usual time between two samples."""
+    delay: float
+    """The usual time from a sample to its result."""
+    oldest: float
+    """No result is given of a sample older than this."""
+
+
+@dataclass(frozen=True)
 class Signal:
     name: str
     unit: str
@@ -17,6 +29,8 @@ class Signal:
     """The step between two readings of an input. Zero when unknown."""
     noise: float = field(default=0.0, kw_only=True)
     """The standard deviation of an input's readings, before its filter. Zero when unknown."""
+    sampling: Sampling | None = field(default=None, kw_only=True)
+    """For an analyser, or an input that is entered."""
 
     def show(self, value: float) -> str:
         return f"{value:.6g} {self.unit}".strip()

@@ -1,7 +1,7 @@
 """What the scan and a control law know of each other. Every signal is in the loop's own units."""
 
 import math
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import NamedTuple, Protocol
 
@@ -38,6 +38,14 @@ class Limits:
         return min(max(wanted, lowest), highest)
 
 
+class Result(NamedTuple):
+    """Of an analysis."""
+
+    age: float
+    """Seconds since its sample was taken."""
+    value: float
+
+
 @dataclass(frozen=True)
 class Observation:
     """One tick's view of the plant. Every number in it is finite."""
@@ -56,6 +64,9 @@ class Observation:
     """The set point that many periods ahead, while a ramp or program makes it known."""
     limits: Limits | None = None
     """This period's, if `within` bounds a drive around a signal. They lie inside the loop's own."""
+    results: Mapping[str, Sequence[Result]] = field(default_factory=dict, kw_only=True)
+    """By the name of each analysed or entered input among the measures and states: its recent results,
+    oldest sample first. `measured` and `states` repeat the last of them until there is a newer."""
 
     def setpoint_ahead(self, periods: float) -> float:
         """The first set point that far ahead, as far as it is known."""

@@ -125,9 +125,12 @@ class Client:
                 ):
                     self.drive(name, None)
 
-    def enter(self, name: str, value: Value, *, note: str = "") -> str:
-        """Give the value of an input that has `entered: true`."""
-        return self._command("enter", note, name=name, value=_plain(value))
+    def enter(self, name: str, value: Value, *, sampled: float | str | None = None, note: str = "") -> str:
+        """Give the value of an input that has `entered: true`.
+
+        `sampled` is when its sample was taken: "14:05", "12 min ago", or an age in seconds.
+        """
+        return self._command("enter", note, name=name, value=_plain(value), sampled=_plain(sampled))
 
     def recipe(self, name: str, *, step: int | None = None, note: str = "") -> str:
         return self._command("recipe", note, name=name, step=step)

@@ -8,10 +8,11 @@ from functools import partial
 from config.fields import setting
 from config.problems import SettingError, suggest
 from config.units import Amount
+from hil.analyser import Analyser
 from hil.instruments import Actuator, Sensor
 from hil.piping import Tap, find_feeds, find_taps
 from hil.plants.linear import LinearPlant
-from hil.scenario_sections import ActuatorSpec, ScenarioFile, SensorSpec
+from hil.scenario_sections import ActuatorSpec, ScenarioFile, SensorSpec, TimingSpec
 from hil.vessels import build_vessels
 from runtime.rig.checked import Input, Rig
 
@@ -39,9 +40,24 @@ class Bench:
                 change()
         self.actuators = self._start_actuators(file)
         self._start_plants()
-        for name, signal in rig.wired_inputs.items():
+        for name in dict.fromkeys([*rig.wired_inputs, *self._taps]):
             with setting("sensors", name):
-                self.sensors[name] = self._sensor(signal, file.sensors.get(name, SensorSpec()), file.seed)
+                spec = file.sensors.get(name, SensorSpec())
+                self.sensors[name] = self._sensor(rig.inputs[name], spec, file.seed)
+        for name in file.sensors:
+            self.check_sensed(name, "sensors", name)
+        self._wire_counters()
+        typed = {
+            event.command.name for event in file.events if event.command and event.command.action == "enter"
+        }
+        self.operated = {
+            name: sensor
+            for name, sensor in self.sensors.items()
+            if isinstance(sensor, Analyser)
+            and rig.inputs[name].entered
+            and (name not in typed or file.sensors.get(name, SensorSpec()).analyser)
+        }
+        """The inputs whose results the simulated operator enters."""
         lags = [sensor.lag / 2 for sensor in self.sensors.values()]
         travels = [actuator.travel_time / 10 for actuator in self.actuators.values()]
         self._longest_step = max(min(rig.period, *filter(None, lags + travels), math.inf), rig.period / 20)
@@ -51,6 +67,15 @@ class Bench:
             value = self.sensors[name].read()
         calibration = self._rig.inputs[name].calibration
         return calibration.inverse().extended(value) if calibration and value is not None else value
+
+    def check_sensed(self, name: str, *key: str) -> None:
+        if name in self.sensors:
+            return
+        if self._rig.inputs[name].entered:
+            remedy = "Under `sensors`, give it an `analyser` and the quantity that it `reads`."
+            raise SettingError(f"'{name}' is entered, so it has no sensor", remedy, *key)
+        remedy = f"Name an input that a device reads: {', '.join(self._rig.wired_inputs)}."
+        raise SettingError(f"'{name}' is computed, so it has no sensor", remedy, *key)
 
     def actuate(self, name: str, value: float) -> None:
         with self.lock:
@@ -137,9 +162,26 @@ class Bench:
             abs(a.difference(signal.unit)) if a else 0.0 for a in (spec.noise, spec.resolution)
         )
         source = _superposed(taps) if taps else partial(self._constants.__getitem__, signal.name)
-        return Sensor(
-            source, f"{seed} {signal.name}", _delay(tap), spec.lag, noise, resolution, self._rig.period
-        )
+        name, rest = f"{seed} {signal.name}", (_delay(tap), spec.lag, noise, resolution, self._rig.period)
+        if spec.analyser or signal.sampling:
+            return Analyser(source, name, _timing(signal, spec.analyser or TimingSpec()), *rest)
+        return Sensor(source, name, *rest)
+
+    def _wire_counters(self) -> None:
+        for name, analyser in list(self.sensors.items()):
+            if isinstance(analyser, Analyser) and (counter := self._rig.inputs[name].counter):
+                self.adrift.pop(counter, None)
+                del self.sensors[counter]  # so that it follows after its analyser
+                self.sensors[counter] = Sensor(partial(getattr, analyser, "count"), counter)
+
+
+def _timing(signal: Input, spec: TimingSpec) -> tuple[float, float, float]:
+    interval, delay = (signal.sampling.interval, signal.sampling.delay) if signal.sampling else (0.0, 0.0)
+    if not (interval := spec.interval or interval):
+        raise SettingError("it does not say how often samples are taken", "Add `interval`.", "analyser")
+    if spec.jitter >= interval:
+        raise SettingError("this is as long as the interval", "Shorten it.", "analyser", "jitter")
+    return interval, delay if spec.delay is None else spec.delay, spec.jitter
 
 
 def _superposed(taps: list[Tap]) -> Callable[[], float]:
@@ -177,12 +219,3 @@ def _check_signal_names(file: ScenarioFile, rig: Rig) -> None:
         for name in getattr(file, section):
             if name not in known:
                 raise SettingError(f"the rig has no {kind} '{name}'", suggest(name, known), section, name)
-    for name in file.sensors:
-        check_wired(rig, name, "sensors", name)
-
-
-def check_wired(rig: Rig, name: str, *key: str) -> None:
-    if name not in rig.file.wired_inputs:
-        how = "entered" if rig.inputs[name].entered else "computed"
-        remedy = f"Name an input that a device reads: {', '.join(rig.file.wired_inputs)}."
-        raise SettingError(f"'{name}' is {how}, so it has no sensor", remedy, *key)

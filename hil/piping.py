@@ -53,8 +53,14 @@ class Link:
         self.tap.vessel.send(self.tap.quantity, self.tap.to_plant(self.source.read()), now)
 
 
+def sensed(file: ScenarioFile, rig: Rig) -> list[str]:
+    """The inputs that may read a plant: a device's, and the entered ones that are analyses."""
+    entered = (each for each in rig.inputs.values() if each.entered)
+    return [*rig.wired_inputs, *(each.name for each in entered if each.analysed or each.name in file.sensors)]
+
+
 def find_taps(file: ScenarioFile, rig: Rig, vessels: Sequence[Vessel]) -> dict[str, list[Tap]]:
-    """For each wired input that reads a plant. It has several if several loops' own models act on it."""
+    """For each sensed input that reads a plant. It has several if several loops' own models act on it."""
     taps: dict[str, list[Tap]] = {}
     measured_before: set[str] = set()
     for vessel in vessels:
@@ -68,7 +74,7 @@ def find_taps(file: ScenarioFile, rig: Rig, vessels: Sequence[Vessel]) -> dict[s
         pairs |= placed | {name: spec.reads for name, spec in file.sensors.items() if spec.reads}
         probes = {probe for name in measured for probe in _probes(rig, name)}
         for name, quantity in pairs.items():
-            if quantity in vessel.plant.units and name in rig.file.wired_inputs:
+            if quantity in vessel.plant.units and name in sensed(file, rig):
                 tap = _tap(vessel, quantity, rig.inputs[name], "sensors")
                 if name not in measured_before:
                     taps[name] = [tap]

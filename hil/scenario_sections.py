@@ -21,6 +21,15 @@ FAULTS_BY_TARGET = {
 }
 
 
+class TimingSpec(Section):
+    """What is left out is as the config has it."""
+
+    interval: Duration | None = Field(default=None, gt=0)
+    delay: Duration | None = None
+    jitter: Duration = 0.0
+    """The most by which an interval is longer or shorter."""
+
+
 class SensorSpec(Section):
     reads: str | None = None
     """The plant's quantity. By default the one that the loop or the input's name implies."""
@@ -28,6 +37,8 @@ class SensorSpec(Section):
     noise: Quantity | None = None
     """The standard deviation."""
     resolution: Quantity | None = None
+    analyser: TimingSpec | None = None
+    """It gives the results of samples. For an entered input, an operator enters them."""
 
 
 class ActuatorSpec(Section):

@@ -8,7 +8,7 @@ from functools import partial
 from config.fields import keyword, setting
 from config.problems import SettingError, suggest
 from config.units import Amount
-from hil.bench import Bench, check_wired
+from hil.bench import Bench
 from hil.devices import DeviceServers
 from hil.devices.faults import check_fit, make_fault
 from hil.scenario_sections import FAULTS_BY_TARGET, EventSpec
@@ -65,7 +65,16 @@ class Timeline:
             action()
         self.bench.advance_to(time)
         requests, self._requests = self._requests, []
-        return requests
+        return [*self._entries(), *requests]
+
+    def _entries(self) -> Iterator[Request]:
+        """The operator keeps to what the runtime would accept."""
+        for name, analyser in self.bench.operated.items():
+            signal = self._rig.inputs[name]
+            for age, value in analyser.report():
+                if signal.sampling and age < signal.sampling.oldest:
+                    typed = [Amount(min(max(value, signal.low), signal.high))]
+                    yield Request.model_construct(action="enter", name=name, value=typed, sampled=age)
 
     def _actions_of(self, event: EventSpec) -> Iterator[Timed]:
         if event.fault is not None:
@@ -125,7 +134,7 @@ class Timeline:
         if target == "device":
             return self._device_fault(name, kind, event)
         if target == "input":
-            check_wired(self._rig, name, target)
+            self.bench.check_sensed(name, target)
         with setting("value"):
             if target == "output":
                 stuck_at = event.value.to(known[name].unit) if event.value else None

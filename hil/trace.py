@@ -59,7 +59,7 @@ class Trace:
     def add(self, bench: Bench, record: ScanRecord) -> None:
         self.times.append(bench.now)
         true: dict[str, float | None] = {name: sensor.true for name, sensor in bench.sensors.items()}
-        true |= {name: record.readings[name].value for name in self._entered}
+        true |= {name: record.readings[name].value for name in self._entered if name not in true}
         for name, computation in self._computations.items():
             true[name] = computation.value({**bench.outputs, **true}.get, bench.now)
         for name, reading in true.items():

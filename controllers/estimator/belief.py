@@ -1,8 +1,8 @@
 """The filter's arithmetic: an estimate and its covariance, carried through a period and corrected."""
 
 import math
-from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
@@ -15,6 +15,8 @@ from controllers.models.slopes import Slopes, halfway, sampled
 
 Row = list[tuple[int, float]]
 """The places in the estimate that a reading shows, each with its weight."""
+Reading = tuple[str, Row, float]
+"""Of the quantity with that name, in the model's units."""
 _MOST_WIDENINGS = 12
 
 
@@ -25,6 +27,10 @@ class Belief:
     estimate: Vector
     covariance: Matrix
     reactor: Reactor
+    learnt: Mapping[str, float] = field(default_factory=dict)
+    """The parameters in which `reactor` differs from the model."""
+    lack: Vector | float = 0.0
+    """The recent mean of the drifts, for learning."""
 
     def copy(self) -> "Belief":
         return replace(self, estimate=self.estimate.copy(), covariance=self.covariance.copy())
@@ -106,8 +112,17 @@ class Process:
         bias = belief.estimate.item(self.biases[name]) if name in self.biases else 0.0
         return value_of(belief.reactor, name, state, signals) + bias
 
+    def values(self, belief: Belief, signals: Sequence[float]) -> list[float]:
+        """The states, computed outputs, unmeasured signals and learnt parameters."""
+        estimate, reactor = belief.estimate.tolist(), belief.reactor
+        state = estimate[: self.order]
+        outputs = list(reactor.outputs(state, self.acting(belief, signals))) if reactor.OUTPUTS else []
+        for name, place in self.biases.items():
+            outputs[list(reactor.OUTPUTS).index(name)] += estimate[place]
+        return [*state, *outputs, *estimate[self.first_signal : self._first_bias], *belief.learnt.values()]
+
     def at_rest(
-        self, reactor: Reactor, state: State, signals: Sequence[float], readings: dict[str, float]
+        self, reactor: Reactor, state: State, signals: Sequence[float], readings: Mapping[str, float]
     ) -> Belief:
         """The drifts and biases are what the model lacks to rest there, and to show those readings."""
         noise, size = self.noise, len(self._carried)
@@ -156,9 +171,7 @@ class Process:
         belief.estimate[:order] = after
         self._compute(belief, spans[-1][0])
 
-    def correct(
-        self, belief: Belief, readings: Sequence[tuple[str, Row, float]], signals: Sequence[float]
-    ) -> None:
+    def correct(self, belief: Belief, readings: Sequence[Reading], signals: Sequence[float]) -> None:
         predicted = belief.estimate.tolist()
         for name, row, reading in readings:
             belief.correct(row, reading, self.noise.readings[name])

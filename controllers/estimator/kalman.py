@@ -1,39 +1,62 @@
-"""The filter: a reactor's present state and unmeasured disturbances, from late and missing readings."""
+"""The filter: a reactor's present state, disturbances and parameters, from late and missing readings."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
+from types import MappingProxyType
 
 import numpy as np
 
+from controllers.context import Signal
 from controllers.estimator.belief import Belief, Process
+from controllers.estimator.learning import STRIDE, Learner, Learning
 from controllers.estimator.noise import Noise
+from controllers.estimator.past import Past, Period
 from controllers.estimator.rest import resting_state
+from controllers.estimator.sensors import Sensors
 from controllers.interface import Estimate, Matrix, Observation, Vector
 from controllers.models.integration import Rates, State, with_drift
-from controllers.models.physical import OperatingPoint, PhysicalModel, Spans, in_periods
-from controllers.models.reactor import Reactor
+from controllers.models.physical import OperatingPoint, PhysicalModel, Port, Spans, in_periods
+from controllers.models.reactor import Reactor, units_of
 from controllers.predictors.history import history_for
 from controllers.predictors.interface import LONGEST_GAP
 
+_BREAKDOWN = (ArithmeticError, ValueError, np.linalg.LinAlgError)
+
 
 class KalmanFilter:
-    """The loop's measures are late by the model's delay, and its further states are read at once.
+    """A tick is `observe`, then `commit`."""
 
-    One of those that is missing is left out. So is one that repeats exactly: it may be frozen, and a filter
-    that believed it would conclude that the drive has no effect.
-    """
-
-    def __init__(self, model: PhysicalModel, point: OperatingPoint, noise: Noise) -> None:
+    def __init__(
+        self,
+        model: PhysicalModel,
+        point: OperatingPoint,
+        noise: Noise,
+        inputs: Mapping[str, Signal] = MappingProxyType({}),
+        learning: Learning | None = None,
+        shown_in: Mapping[str, tuple[Port, str]] = MappingProxyType({}),
+    ) -> None:
+        """`inputs` is what reads each quantity. `shown_in` has the units of `estimates`."""
         self.model = replace(model, output_delay=0.0)
         """The reactor as it is now, not as the late reading shows it."""
         self.history = history_for(self.model)
         self.delay = in_periods(model.output_delay, model.period)
         self._process = process = Process(self.model, point, noise, self.delay)
-        self._measures = [(port, process.row(port.name, self.delay)) for port in model.outputs]
-        self._sensors = [(port, process.row(port.name)) for port in model.measured_states]
+        self._sensors = sensors = Sensors(process, self.delay, inputs)
+        self._past = Past(self._advance, sensors.oldest, model.period) if sensors.oldest else None
+        self._learner = Learner(process, point, learning) if learning else None
+        self._slow_measure = bool((first := inputs.get(model.outputs[0].name)) and first.sampling)
+        signals = list(model.reactor.SIGNALS.items())
+        units = units_of(model.reactor) | dict(signals[slot] for slot in noise.unmeasured)
+        names = [*units, *(learning.unknowns if learning else ())]
+        self._shown = [(name, *shown_in.get(name, (Port(name), units.get(name, "")))) for name in names]
         self._belief = Belief(np.zeros(0), np.zeros((0, 0)), model.reactor)
-        self._last_read: dict[str, float] = {}
+        self._now = 0
+        """Periods since the take-over."""
+        self._signals: Sequence[float] = point.signals
+        self._earlier_samples: dict[str, tuple[int, float]] = {}
+        """The latest of each analyser's from before the take-over."""
+        self._taking_over: Callable[[], Belief] = self._belief.copy
         self.state: State = list(point.state)
         self.rates: Rates = model.reactor.rates
         """The balances with the drifts as now estimated."""
@@ -47,60 +70,114 @@ class KalmanFilter:
         return self._process.value(self._belief, name, state, signals)
 
     def estimates(self) -> dict[str, Estimate]:
-        """For the records."""
-        units = self.reactor.STATES
-        return {name: Estimate(value, units[name]) for name, value in zip(units, self.state, strict=True)}
+        """For the records: the states, computed outputs, unmeasured signals and learnt parameters."""
+        values = self._process.values(self._belief, self._signals)
+        return {
+            name: Estimate((value - port.offset) / port.scale, unit)
+            for (name, port, unit), value in zip(self._shown, values, strict=True)
+        }
 
     def earlier(self, periods: float) -> float:
         """The first measure as it was that long ago, at most its delay, in the model's units."""
         return self._belief.shown(self._process.row(self.model.outputs[0].name, periods))
 
+    def measured(self, observation: Observation) -> float:
+        """The first measure's reading, or for an analyser's what it would be now, in the loop's units."""
+        if self._slow_measure:
+            return self.model.outputs[0].to_loop(self.earlier(self.delay))
+        return observation.measured.item(0)
+
     def spans(self, past: Matrix, first: float, last: float) -> Spans:
         """The model's, with the unmeasured signals as now estimated."""
         return self._process.spans(self._belief, self.model.spans(past, first, last))
 
+    def inherit(self, previous: "KalmanFilter") -> None:
+        """Start from the parameters that another filter on the same model has learnt."""
+        if self.model.section == previous.model.section:
+            self._belief.learnt = previous._belief.learnt
+
     def start(self, observation: Observation, output: Vector) -> None:
-        """Take the plant to be at rest: the drifts are what the model lacks for that."""
-        model = self.model
+        """Take the plant to be at rest. Only what has been learnt of the parameters is kept."""
         self.history.start(observation, output)
-        signals = model.signals(self.history.rows[0].tolist())
-        self._last_read = {}
-        readings = {name: value for name, _, value in self._readings(observation)}
-        state = resting_state(model, readings, signals)
-        self._adopt(self._process.at_rest(model.reactor, state, signals, readings))
+        self._sensors.forget()
+        self._now, self._signals = 0, self.model.signals(self.history.rows[0].tolist())
+        readings = {name: value for name, _, value in self._sensors.readings(observation)}
+        samples = self._sensors.samples(observation, 0)
+        self._earlier_samples = {name: (number, value) for number, (name, _, value) in samples}
+        learnt, signals = self._belief.learnt, self._signals
+        self._taking_over = lambda: self._at_rest(learnt, readings, signals)
+        self._adopt(self._taking_over())
+        if self._past:
+            self._past.begin(self._belief)
 
     def observe(self, observation: Observation) -> None:
         periods = self.history.periods_passed(observation)
         if periods and not (periods <= LONGEST_GAP and self._follow(observation, periods)):
+            if periods <= LONGEST_GAP:
+                self._belief.learnt = {}  # they may be what broke the model
             self.start(observation, self.history.output)
         self.history.read(observation)
 
     def commit(self, applied: Vector) -> None:
         self.history.commit(applied)
 
+    def _at_rest(
+        self, learnt: Mapping[str, float], prompt: Mapping[str, float], signals: Sequence[float]
+    ) -> Belief:
+        readings = {**prompt, **{name: value for name, (_, value) in self._earlier_samples.items()}}
+
+        def rest(reactor: Reactor, values: Mapping[str, float], acting: Sequence[float]) -> Belief:
+            model = self.model if reactor is self.model.reactor else replace(self.model, reactor=reactor)
+            state = resting_state(model, readings, acting)
+            return replace(self._process.at_rest(reactor, state, acting, readings), learnt=values)
+
+        def again(like: Belief) -> Belief:
+            return rest(like.reactor, like.learnt, self._process.acting(like, signals))
+
+        if (learner := self._learner) is None:
+            return rest(self.model.reactor, {}, signals)
+        values = learner.resumed(learnt)
+        belief = rest(learner.make(values), values, signals)
+        try:
+            return belief if learnt.keys() >= values.keys() else learner.fitted(again, belief, signals)
+        except _BREAKDOWN:
+            return belief
+
     def _follow(self, observation: Observation, periods: int) -> bool:
         """False if the estimate has left the range in which the model can be integrated."""
-        process, belief = self._process, self._belief
+        belief, past = self._belief, self._past
         try:
-            for _ in range(periods):
+            for left in range(periods - 1, -1, -1):
                 spans = self.model.spans(self.history.rows, 0, 1)
-                process.predict(belief, spans)
+                period = spans, [] if left else self._sensors.readings(observation)
+                self._now, self._signals = self._now + 1, spans[-1][0]
+                self._advance(belief, self._now, period)
                 self.history.shift(1)
-            process.correct(belief, self._readings(observation), spans[-1][0])
-        except (ArithmeticError, ValueError, np.linalg.LinAlgError):
+                if past:
+                    past.add(period, belief)
+            if past:
+                self._take_results(observation, past)
+                belief = past.catch_up() or belief
+        except _BREAKDOWN:
             return False
         self._adopt(belief)
         return math.isfinite(sum(belief.estimate.tolist()))
 
-    def _readings(self, observation: Observation) -> list[tuple[str, list[tuple[int, float]], float]]:
-        measured = zip(self._measures, observation.measured.tolist(), strict=True)
-        readings = [(port.name, row, port.to_model(value)) for (port, row), value in measured]
-        for port, row in self._sensors:
-            reading = observation.states.get(port.name)
-            if reading is not None and reading != self._last_read.get(port.name):
-                self._last_read[port.name] = reading
-                readings.append((port.name, row, port.to_model(reading)))
-        return readings
+    def _take_results(self, observation: Observation, past: Past) -> None:
+        for number, reading in self._sensors.samples(observation, self._now):
+            name, _, value = reading
+            if number > 0:
+                past.sample(number, reading)
+            elif number >= self._earlier_samples.get(name, (number,))[0]:
+                self._earlier_samples[name] = number, value
+                past.begin_instead(self._taking_over())
+
+    def _advance(self, belief: Belief, number: int, period: Period) -> None:
+        spans, readings = period
+        self._process.predict(belief, spans)
+        self._process.correct(belief, readings, spans[-1][0])
+        if self._learner and number % STRIDE == 0:
+            self._learner.step(belief, spans[-1][0])
 
     def _adopt(self, belief: Belief) -> None:
         self._belief, self.reactor, self.drift = belief, belief.reactor, self._process.drift(belief)

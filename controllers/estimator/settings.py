@@ -1,27 +1,51 @@
 """The `estimator` settings, which the laws on a physical model share."""
 
+from collections.abc import Mapping
 from typing import TYPE_CHECKING
 
 from pydantic import Field
 
 from config.fields import MAX_HORIZON, Duration, Quantity, Section, setting
 from config.problems import SettingError
-from config.units import Amount
-from controllers.context import LoopContext
+from config.units import Amount, conversion
+from controllers.context import LoopContext, Signal
 from controllers.models.fields import check_names
 from controllers.models.kinds import ModelSpec
-from controllers.models.physical_settings import PhysicalSpec
-from controllers.models.reactor import units_of, value_of
+from controllers.models.physical_settings import PhysicalSpec, check_parameter
+from controllers.models.reactor import Parameter, units_of, value_of
 from controllers.predictors.interface import Predictor
 
 if TYPE_CHECKING:
     from controllers.estimator.kalman import KalmanFilter
-    from controllers.models.physical import OperatingPoint, PhysicalModel
+    from controllers.estimator.learning import Learning
+    from controllers.models.physical import OperatingPoint, PhysicalModel, Port
 
 LOAD_PERIODS = 4
 _NOISE_OF_RANGE = 2e-4
+_NOISE_OF_AN_ANALYSIS = 2e-3  # of the range
 _NOISE_OF_VALUE = 5e-3  # for a range so wide that it says nothing of the sensor
 _LONGEST_DELAY = 300  # periods: the covariance grows as its square
+_LOADS_TO_LEARN, _SAMPLES_TO_LEARN = 25, 3
+
+
+class LearnSpec(Section):
+    """A parameter of the model that is estimated while the loop runs."""
+
+    range: tuple[Quantity, Quantity] = (Amount(50, "%"), Amount(200, "%"))
+    """[lowest, highest] value. A percentage is of the model's value. By default 50 % to 200 %."""
+    time: Duration | None = Field(default=None, gt=0)
+    """About how soon a change in it is learnt. By default 25 times `load_time`, or three analyses."""
+
+    def bounds(self, name: str, parameter: Parameter) -> list[float]:
+        """`parameter` has the model's value for its default."""
+        value, unit, _ = parameter
+        ends = sorted(end.number / 100 * value if end.unit == "%" else end.to(unit) for end in self.range)
+        for end in ends:
+            check_parameter(name, parameter._replace(default=end))
+        if not ends[0] <= value <= ends[1] or ends[1] - ends[0] <= 1e-6 * abs(value):
+            cause = f"{ends[0]:g} to {ends[1]:g} is no range around the model's {value:g} {unit}".strip()
+            raise SettingError(cause, "Give a lowest and a highest value, with the model's between them.")
+        return ends
 
 
 class EstimatorSpec(Section):
@@ -33,6 +57,8 @@ class EstimatorSpec(Section):
     """The standard deviation of each reading, by the model's name for its state."""
     unmeasured: dict[str, Quantity] = Field(default_factory=dict)
     """Signals of the model to estimate, each with its likely change in a period (a standard deviation)."""
+    learn: dict[str, LearnSpec] = Field(default_factory=dict)
+    """Parameters of the model to estimate. `{}` after a name has the defaults."""
 
     def build(self, model: "PhysicalModel", point: "OperatingPoint", loop: LoopContext) -> "KalmanFilter":
         from controllers.estimator.kalman import KalmanFilter
@@ -45,9 +71,21 @@ class EstimatorSpec(Section):
                 "model",
             )
         periods = min(max(self.load_time / loop.period, 1), MAX_HORIZON) if self.load_time else LOAD_PERIODS
+        ports, signals = model.outputs + model.measured_states, (*loop.measures, *loop.states.values())
+        inputs = {port.name: signal for port, signal in zip(ports, signals, strict=True)}
+        intervals = {
+            name: max(each.sampling.interval / loop.period, 1)
+            for name, each in inputs.items()
+            if each.sampling
+        }
         with setting("estimator"):
-            readings, unmeasured = self._readings(model, point, loop), self._unmeasured(model)
-        return KalmanFilter(model, point, noise_for(model, point, readings, unmeasured, periods))
+            readings, unmeasured = self._readings(model, point, inputs), self._unmeasured(model)
+            noise = noise_for(model, point, readings, unmeasured, periods, intervals)
+            usual = max(_LOADS_TO_LEARN * periods, _SAMPLES_TO_LEARN * max(intervals.values(), default=0))
+            learning = self._learning(model, usual)
+            shown_in = self._written_units(model)
+            shown_in |= {port.name: (port, unit) for port in ports if (unit := inputs[port.name].unit)}
+            return KalmanFilter(model, point, noise, inputs, learning, shown_in)
 
     def predictor(
         self, model: "PhysicalModel", point: "OperatingPoint", loop: LoopContext, steps: list[int]
@@ -57,21 +95,25 @@ class EstimatorSpec(Section):
         return EstimatedPredictor(self.build(model, point, loop), steps)
 
     def _readings(
-        self, model: "PhysicalModel", point: "OperatingPoint", loop: LoopContext
+        self, model: "PhysicalModel", point: "OperatingPoint", inputs: Mapping[str, Signal]
     ) -> dict[str, float]:
-        ports, signals = model.outputs + model.measured_states, (*loop.measures, *loop.states.values())
+        ports = model.outputs + model.measured_states
         check_names(self.noise, units_of(model.reactor), "state", "noise")
         for name in self.noise.keys() - {port.name for port in ports}:
             raise SettingError(
                 f"the loop does not read {name}", "Add it under the loop's `states`.", "noise", name
             )
         readings = {}
-        for port, signal in zip(ports, signals, strict=True):
+        for port in ports:
+            signal = inputs[port.name]
             if port.name in self.noise:
                 written = _size(self.noise[port.name], signal.unit, "noise", port.name)
                 readings[port.name] = written * abs(port.scale)
+            elif signal.sampling and signal.noise:
+                readings[port.name] = signal.noise * abs(port.scale)
             else:
-                by_range = _NOISE_OF_RANGE * (signal.high - signal.low) * abs(port.scale)
+                share = _NOISE_OF_AN_ANALYSIS if signal.sampling else _NOISE_OF_RANGE
+                by_range = share * (signal.high - signal.low) * abs(port.scale)
                 by_value = _NOISE_OF_VALUE * abs(
                     value_of(model.reactor, port.name, point.state, point.signals)
                 )
@@ -86,6 +128,37 @@ class EstimatorSpec(Section):
         return {
             name: _size(amount, units[name], "unmeasured", name) for name, amount in self.unmeasured.items()
         }
+
+    def _learning(self, model: "PhysicalModel", usual_periods: float) -> "Learning | None":
+        from controllers.estimator.learning import Learning, Unknown
+
+        if not (self.learn and model.section):
+            return None
+        blueprint, values, unknowns = model.section.blueprint(), model.section.values(), {}
+        check_names(self.learn, blueprint.parameters, "parameter", "learn")
+        for name, spec in self.learn.items():
+            with setting("learn", name, "range"):
+                low, high = spec.bounds(name, blueprint.parameters[name]._replace(default=values[name]))
+            periods = spec.time / model.period if spec.time else usual_periods
+            unknowns[name] = Unknown(values[name], low, high, periods)
+        return Learning(unknowns, lambda learnt: blueprint.make({**values, **learnt}))
+
+    def _written_units(self, model: "PhysicalModel") -> dict[str, tuple["Port", str]]:
+        """Of the unmeasured signals and learnt parameters: the unit that the user wrote, or the model's."""
+        from controllers.models.physical import Port
+
+        units = {name: (model.reactor.SIGNALS[name], [it]) for name, it in self.unmeasured.items()}
+        if self.learn and (section := model.section):
+            table = section.blueprint().parameters
+            for name, spec in self.learn.items():
+                ends = [end for end in spec.range if end.unit != "%"]
+                units[name] = table[name].unit, [*ends, section.parameters.get(name, Amount(0))]
+        shown = {}
+        for name, (own, amounts) in units.items():
+            unit = next((amount.unit for amount in amounts if amount.unit), own)
+            convert = conversion(unit, own)
+            shown[name] = Port(name, convert.scale, convert.offset), unit
+        return shown
 
 
 def require_physical(spec: ModelSpec, name: str, remedy: str, key: str) -> PhysicalSpec:

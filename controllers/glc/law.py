@@ -8,7 +8,7 @@ import numpy as np
 
 from controllers.glc.structure import Response, Structure
 from controllers.interface import Limits, Observation, Proposal, Vector
-from controllers.predictors.interface import Predictor
+from controllers.predictors.interface import Predicting, Predictor
 
 _MOST_ITERATIONS = 12
 
@@ -33,7 +33,7 @@ def forecast_steps(structure: Structure, inner: Response) -> list[int]:
     return [*range(structure.relative_order - inner.order, structure.relative_order), structure.horizon]
 
 
-class Glc:
+class Glc(Predicting):
     """Chooses the output for which y(k + r) + sum of beta_l y(k + r - l) = (1 + sum of beta_l) v(k).
 
     Without an outer loop the forecasts carry the measured error, and the reference (v) is the set point:
@@ -44,8 +44,8 @@ class Glc:
     """
 
     def __init__(self, predictor: Predictor, structure: Structure, limits: Limits, tuning: Tuning) -> None:
+        super().__init__(predictor)
         self.structure = structure
-        self._predictor = predictor
         self._limits = limits
         self._tuning = tuning
         self._at_horizon = tuning.inner.later(structure.horizon - structure.relative_order)
@@ -59,22 +59,23 @@ class Glc:
         self._mismatch = 0.0
         if self._tuning.outer:
             self._requested.extend([self._reference_for(float(output[0]))] * self.structure.relative_order)
-            self._mismatch = float(observation.measured[0]) - self._requested[0]
+            self._mismatch = self._measured(observation) - self._requested[0]
 
     def propose(self, observation: Observation) -> Proposal:
         self._predictor.observe(observation)
         self._forecasts.clear()
         reference, tuning = observation.setpoint_ahead(self._tuning.lead), self._tuning
         if tuning.outer:
-            self._compare(float(observation.measured[0]), observation.elapsed)
+            self._compare(self._measured(observation), observation.elapsed)
             requested = list(self._requested)
             wanted = tuning.outer.next(requested, reference - self._mismatch)
             reference = tuning.inner.reference_for(requested, wanted)
         output = self._output_for(reference, observation.limits or self._limits)
         if tuning.outer:
-            expected = self._next_requested(output) + self._mismatch
-            return Proposal(np.array([output]), np.array([expected]), self.structure.relative_order)
-        return Proposal(np.array([output]), np.array(self._forecast(output)[-1:]), self.structure.horizon)
+            expected, ahead = self._next_requested(output) + self._mismatch, self.structure.relative_order
+        else:
+            expected, ahead = self._forecast(output)[-1], self.structure.horizon
+        return Proposal(np.array([output]), np.array([expected]), ahead, estimates=self._estimates())
 
     def commit(self, applied: Vector) -> None:
         if self._tuning.outer:

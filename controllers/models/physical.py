@@ -2,9 +2,10 @@
 
 import math
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property, lru_cache
 from itertools import pairwise
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -16,6 +17,9 @@ from controllers.models.integration import Rates, State, integrate
 from controllers.models.linear import LinearModel
 from controllers.models.reactor import Reactor
 from controllers.models.sampling import forward_euler, split_delay, zero_order_hold
+
+if TYPE_CHECKING:
+    from controllers.models.physical_settings import PhysicalSpec
 
 Spans = tuple[tuple[tuple[float, ...], float], ...]
 """The signals that act in turn, each with its length in periods."""
@@ -58,6 +62,8 @@ class PhysicalModel:
     measured_states: tuple[Port, ...] = ()
     output_delay: float = 0.0
     euler: bool = False
+    section: "PhysicalSpec | None" = field(default=None, compare=False, repr=False)
+    """What it was made from."""
 
     @property
     def channels(self) -> tuple[Port, ...]:

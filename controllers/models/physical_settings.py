@@ -129,6 +129,7 @@ class PhysicalSpec(Section):
             ),
             output_delay=self.output_delay,
             euler=euler,
+            section=self,
         )
         check_delays(model.delays, loop.period)
         return model

@@ -8,7 +8,7 @@ import numpy as np
 from config.problems import DesignError
 from controllers.interface import Limits, Observation, Proposal, Vector
 from controllers.models.linear import LinearModel
-from controllers.predictors.interface import Predictor
+from controllers.predictors.interface import Predicting, Predictor
 
 _MOST_CORRECTIONS, _CLOSE_ENOUGH = 4, 1.1
 
@@ -50,7 +50,7 @@ def horizons_of(regions: Sequence[Region]) -> list[int]:
     return sorted({region.horizon for region in regions})
 
 
-class PredictiveFeedback:
+class PredictiveFeedback(Predicting):
     """move(k) = sum of q*_j predicted_error(k - j), the paper's eq. 27.
 
     The predicted error is the set point less the measurement J periods ahead, were the output held. The
@@ -62,8 +62,8 @@ class PredictiveFeedback:
     def __init__(
         self, predictor: Predictor, limits: Limits, regions: Sequence[Region], relinearise: bool = False
     ) -> None:
+        super().__init__(predictor)
         self._relinearise = relinearise
-        self._predictor = predictor
         self._limits = limits
         self._regions = regions
         self._horizons = horizons_of(regions)
@@ -78,7 +78,7 @@ class PredictiveFeedback:
     def propose(self, observation: Observation) -> Proposal:
         self._predictor.observe(observation)
         held, limits = self._predictor.output, observation.limits or self._limits
-        unmoved, measured = self._predictor.forecast(held), observation.measured.item(0)
+        unmoved, measured = self._predictor.forecast(held), self._measured(observation)
         self._errors[1:] = self._errors[:-1]
         for column, ahead in enumerate(self._leads):
             self._errors[0, column] = observation.setpoint_ahead(ahead) - unmoved[column]
@@ -93,7 +93,7 @@ class PredictiveFeedback:
             if excess < _CLOSE_ENOUGH:
                 break
             output = limits.nearest(held + (output - held) / excess, held)
-        return Proposal(np.array([output]), np.array([expected]), region.horizon)
+        return Proposal(np.array([output]), np.array([expected]), region.horizon, estimates=self._estimates())
 
     def commit(self, applied: Vector) -> None:
         self._predictor.commit(applied)

@@ -6,7 +6,7 @@ from itertools import pairwise
 import numpy as np
 
 from controllers.estimator.kalman import KalmanFilter
-from controllers.interface import Matrix, Observation, Vector
+from controllers.interface import Observation, Vector
 from controllers.models.integration import State
 from controllers.models.physical import in_periods
 
@@ -17,10 +17,9 @@ class EstimatedPredictor:
     residual = 0.0
 
     def __init__(self, estimator: KalmanFilter, steps: Sequence[int]) -> None:
-        self._filter = estimator
+        self.estimator = estimator
         model = estimator.model
         self._port = model.outputs[0]
-        self._shown = model.index(self._port.name)
         # A late reading will show, at its first steps, what has already happened.
         times = [round(step - estimator.delay, 9) for step in steps]
         self._past = [-time for time in times if time <= 0]
@@ -32,29 +31,31 @@ class EstimatedPredictor:
 
     @property
     def output(self) -> float:
-        return self._filter.history.rows.item(0)
+        return self.estimator.history.rows.item(0)
 
     def start(self, observation: Observation, output: Vector) -> None:
-        self._filter.start(observation, output)
+        self.estimator.start(observation, output)
         self._look_ahead()
 
     def observe(self, observation: Observation) -> None:
-        self._filter.observe(observation)
+        self.estimator.observe(observation)
         self._look_ahead()
 
     def forecast(self, output: float) -> Vector:
-        past, state, shown = self._filter.history.holding(output), self._state_after_lead, [*self._known]
+        estimator = self.estimator
+        past, state, shown = estimator.history.holding(output), self._state_after_lead, [*self._known]
         for first, last in self._legs:
-            state = self._run(state, past, first, last)
-            shown.append(state[self._shown])
+            spans = estimator.spans(past, first, last)
+            state = estimator.model.through(estimator.rates, state, spans)
+            acting = (spans or estimator.spans(past, last - 0.5, last))[-1][0]
+            shown.append(estimator.value(self._port.name, state, acting))
         return np.array([self._port.to_loop(value) for value in shown])
 
     def commit(self, applied: Vector) -> None:
-        self._filter.commit(applied)
+        self.estimator.commit(applied)
 
     def _look_ahead(self) -> None:
-        self._known = [self._filter.earlier(periods) for periods in self._past]
-        self._state_after_lead = self._run(self._filter.state, self._filter.history.rows, 0, self._lead)
-
-    def _run(self, state: State, past: Matrix, first: float, last: float) -> State:
-        return self._filter.model.through(self._filter.rates, state, self._filter.spans(past, first, last))
+        estimator = self.estimator
+        self._known = [estimator.earlier(periods) for periods in self._past]
+        spans = estimator.spans(estimator.history.rows, 0, self._lead)
+        self._state_after_lead = estimator.model.through(estimator.rates, estimator.state, spans)

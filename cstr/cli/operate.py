@@ -129,13 +129,16 @@ def drive(
 
 def enter(
     words: Annotated[list[str], typer.Argument(metavar="[CONFIG] INPUT VALUE", help="As in conversion 82.")],
+    sampled: Annotated[
+        str | None, typer.Option(metavar="WHEN", help="When the sample was taken: 14:05, or '12 min ago'.")
+    ] = None,
     note: Note = "",
     state_dir: StateDir = None,
     as_json: Json = False,
 ) -> None:
     """Give the value of an input that no device reads, such as an analysis."""
     rig, (name, value) = _rig_and_words(words, "an input", "its value")
-    _done(_client(rig, state_dir).enter(name, value, note=note), as_json)
+    _done(_client(rig, state_dir).enter(name, value, sampled=sampled, note=note), as_json)
 
 
 def recipe(

@@ -28,6 +28,9 @@ class Command(BaseModel):
     rate: _Amounts | None = Field(None, description='Ramp to a set point, as in "2 K/min".')
     over: float | str | None = Field(None, description='Ramp to a set point, as in "10 min".')
     lasting: float | str | None = Field(None, alias="for", description='How long to drive, as in "10 min".')
+    sampled: float | str | None = Field(
+        None, description='When an entry\'s sample was taken: "14:05" at the rig, or "12 min ago".'
+    )
     step: int | None = Field(None, description="Where a recipe or program starts, from 1.")
     settings: dict[str, float | str] | None = Field(None, description="To tune, as the config has them.")
     note: str = Field("", description="Why. It is recorded with the command.")

@@ -5,6 +5,7 @@ from collections.abc import Iterator, Mapping
 from config.problems import SettingError
 from drivers.assembly import wiring_warnings
 from drivers.scaling import Span
+from runtime.rig.analysers import analyser_warnings
 from runtime.rig.checked import Loop, Rig
 from runtime.rig.seldom import seldom_warnings
 
@@ -17,6 +18,7 @@ def advise(rig: Rig, spans: Mapping[str, Span]) -> Iterator[SettingError]:
     yield from _on_loops(rig)
     yield from _on_pace(rig)
     yield from seldom_warnings(rig)
+    yield from analyser_warnings(rig)
     yield from _on_protection(rig)
     for name, device in rig.file.devices.items():
         if device.timeout > rig.period / 2:

@@ -30,6 +30,9 @@ class Input(Signal):
     expression: Node | None = None
     entered: bool = False
     expires: float | None = None
+    analysed: bool = False
+    """The config calls it an analyser."""
+    counter: str | None = None
     is_difference: bool = False
     """Of two temperatures, so that 3 degC is 3 K."""
 
@@ -147,6 +150,11 @@ class Loop:
     programs: Mapping[str, tuple[Step, ...]]
     program: str | None
     heating_check: HeatingCheck | None
+
+    @cached_property
+    def reads(self) -> tuple[str, ...]:
+        """Its measures and further states."""
+        return tuple(signal.name for signal in (*self.context.measures, *self.context.states.values()))
 
     @cached_property
     def outputs(self) -> list[str]:

@@ -14,6 +14,7 @@ from drivers.assembly import wiring_errors
 from drivers.profiles.merge import with_profiles
 from drivers.scaling import Span
 from runtime.rig.advice import advise
+from runtime.rig.analysers import analyser_errors, with_sampling
 from runtime.rig.checked import Input, Limit, Loop, Output, Rig
 from runtime.rig.expression import compile_expression
 from runtime.rig.loops import LoopResolver
@@ -71,7 +72,7 @@ def resolve_rig(report: Report, text: str, folder: Path, *, to_run: bool = True)
         name: resolve_recipe(rig, report, steps, "recipes", name) for name, steps in file.recipes.items()
     }
     rig = replace(rig, recipes=recipes)
-    for error in seldom_errors(rig):
+    for error in (*seldom_errors(rig), *analyser_errors(rig)):
         report.report(error)
     report.raise_problems()
     for warning in advise(rig, spans(outputs)):
@@ -173,7 +174,8 @@ def _inputs(report: Report, file: RigFile, outputs: Mapping[str, Output]) -> dic
                     term = compile_expression(
                         spec.compute, spec.unit, partial(signal, (*wanted_by, name)), file.period
                     )
-            inputs[name] = with_precision(resolve_input(name, spec, term), file, inputs)
+            resolved = with_sampling(resolve_input(name, spec, term), spec, file.period)
+            inputs[name] = with_precision(resolved, file, inputs)
 
     def signal(chain: tuple[str, ...], name: str) -> Term:
         if name in chain or len(chain) > _LONGEST_CHAIN:

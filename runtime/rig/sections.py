@@ -46,16 +46,32 @@ class ComputedSpec(_AnyOrigin):
     """An expression with + - * / and min, max, mean, median, abs, rate and total."""
 
 
-class EnteredSpec(_AnyOrigin):
+class AnalyserSpec(Section):
+    """Results that come seldom and late. An estimator applies each once, at the time of its sample."""
+
+    interval: Duration | None = Field(default=None, gt=0)
+    """The usual time between two samples. By default the input's `every`."""
+    delay: Duration = 0.0
+    """From taking a sample until its result. An entry may give its sample's time instead."""
+    counter: Name | None = None
+    """An input that changes with each result. By default a result is known by a change in the value."""
+
+
+class _Analysed(_AnyOrigin):
+    analyser: AnalyserSpec | None = None
+    """Its values are the results of samples."""
+    expires: Duration | None = Field(default=None, gt=0)
+    """The sample's age at which a value goes bad. An analyser's default is 3 x `interval` + `delay`."""
+
+
+class EnteredSpec(_Analysed):
     """An input that a person or a script gives, with `cstr enter`."""
 
     entered: Literal[True]
     """Always true."""
-    expires: Duration | None = Field(default=None, gt=0)
-    """How long a value stays good. By default to the end of the run."""
 
 
-class InputSpec(_AnyOrigin, AnyInput):
+class InputSpec(_Analysed, AnyInput):
     calibration: Points | None = None
     """[as read, true] pairs, applied after scale and offset."""
     frozen_after: Duration | None = Field(default=None, gt=0)
@@ -68,7 +84,8 @@ def _origin(written: object) -> str:
     keys = set(
         map(keyword, written if isinstance(written, dict) else getattr(written, "model_fields_set", ()))
     )
-    return "a formula" if "compute" in keys else "an entry" if keys & {"entered", "expires"} else "a device's"
+    is_entry = "entered" in keys or ("expires" in keys and "device" not in keys)
+    return "a formula" if "compute" in keys else "an entry" if is_entry else "a device's"
 
 
 AnyInputSpec = Annotated[

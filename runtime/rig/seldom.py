@@ -37,8 +37,10 @@ def seldom_warnings(rig: Rig) -> Iterator[SettingError]:
                     yield _about(each, cause, f"Give it a `window` of {2 * each.every:g} s or more.")
     for name, loop in rig.loops.items():
         for each in (each for needed in loop.needs for each in seldom_behind(rig, needed, rig.period)):
+            if each.analysed:
+                continue
             cause = f"the loop '{name}' sees a new value only every {each.every:g} s, as a step"
-            yield _about(each, cause, "Tune it for that delay, without derivative action.")
+            yield _about(each, cause, "Tune it for that delay, without derivative action, or see `analyser`.")
     for each in rig.inputs.values():
         if each.frozen_after and each.frozen_after < (least := _READINGS_TO_JUDGE_FROZEN * each.every):
             cause = "a few equal readings are enough for `frozen_after`"

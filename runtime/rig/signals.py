@@ -57,7 +57,7 @@ def resolve_input(name: str, spec: InputSpec | EnteredSpec | ComputedSpec, term:
     if isinstance(spec, ComputedSpec):
         return replace(signal, expression=term.node if term else None)
     if isinstance(spec, EnteredSpec):
-        return replace(signal, entered=True, expires=spec.expires)
+        return replace(signal, entered=True)
     return replace(
         signal,
         calibration=_calibration(spec.calibration),

@@ -107,6 +107,9 @@ class Guards:
                 "medium",
                 "ticks keep being missed: a controller, a bus or the computer is too slow for the period",
             )
+        if self.inputs.analyses:
+            in_use = {name for loop in self._in_auto for name in self._rig.loops[loop].reads}
+            present |= self.inputs.conditions(self._now, in_use)
         return present | self.holds.conditions()
 
     def _is_vital(self, name: str) -> bool:

@@ -6,6 +6,8 @@ from dataclasses import replace
 
 from drivers.interface import Quality, Sample
 from runtime.rig.checked import Input, Rig
+from runtime.safety.alarms import Condition
+from runtime.safety.analyses import Analyses
 from runtime.safety.computing import Computation
 from runtime.safety.readings import Judge, Reading
 
@@ -21,7 +23,7 @@ class Inputs:
         self._computations = {
             name: Computation(each.expression) for name, each in rig.inputs.items() if each.expression
         }
-        self._entries: dict[str, tuple[float, float]] = {}
+        self.analyses: dict[str, Analyses] = {}
         self._due = {name: -math.inf for name, each in rig.inputs.items() if each.every}
         self.taken_at: dict[str, float] = {}
         """When each reading was new, if the rig keeps any for longer than a tick."""
@@ -32,10 +34,38 @@ class Inputs:
         self._wired = list(rig.wired_inputs.values())
         self._entered = [each for each in rig.inputs.values() if each.entered]
         self._computed = rig.computed_in_order
+        self._held = [(each, each.sampling) for each in self._wired if each.sampling]
+        self.analyses = {
+            name: self.analyses.get(name) or Analyses(rig.period)
+            for name, each in rig.inputs.items()
+            if each.sampling
+        }
 
-    def enter(self, name: str, value: float, now: float) -> None:
-        self._entries[name] = value, now
-        self.readings = {**self.readings, name: self._entry(self._rig.inputs[name], now)}
+    def enter(self, name: str, value: float, now: float, age: float | None) -> float | None:
+        """Returns the value that it corrects, if any."""
+        signal, corrected = self._rig.inputs[name], None
+        if sampling := signal.sampling:
+            taken_at = now - (sampling.delay if age is None else age)
+            corrected = self.analyses[name].add(sampling, value, taken_at, signal.analysed or age is not None)
+        self.readings = {**self.readings, name: self._entry(signal, now)}
+        return corrected
+
+    def conditions(self, now: float, in_use: Collection[str]) -> dict[str, Condition]:
+        """`in_use` is what the loops in auto read."""
+        present = {}
+        for name, analyses in self.analyses.items():
+            signal, newest = self._rig.inputs[name], analyses.newest
+            if analyses.doubted is not None and not signal.entered:
+                said = f"{name} gave {signal.show(analyses.doubted)}, which is implausible"
+                present[f"doubted:{name}"] = Condition("medium", f"{said}; it waits for the next result")
+            if not (name in in_use and newest and signal.expires and signal.sampling):
+                continue
+            warning = (signal.sampling.interval + signal.sampling.delay + signal.expires) / 2
+            if now - newest[1] >= warning - _SLACK:
+                left = math.ceil((signal.expires - warning) / 60)
+                message = f"a new result of {name} is overdue; the last one expires within {left} min"
+                present[f"overdue:{name}"] = Condition("medium", message)
+        return present
 
     def resting(self, now: float, at_tick: bool) -> set[str]:
         """The inputs that their `every` spares. A pass never changes which of them a tick reads."""
@@ -65,6 +95,13 @@ class Inputs:
             for each in self._wired
             if (whole or each.name in samples) and each.name not in kept
         }
+        for each, sampling in self._held:
+            if each.name in fresh:
+                counter = (
+                    (fresh.get(each.counter) or self.readings.get(each.counter)) if each.counter else None
+                )
+                count = counter.unfiltered if counter else None
+                fresh[each.name] = self.analyses[each.name].held(each, sampling, fresh[each.name], count, now)
         for name in self._due.keys() & fresh.keys():
             good = fresh[name].quality is Quality.GOOD
             self._due[name] = asked_at + self._rig.inputs[name].every if good else -math.inf
@@ -85,19 +122,23 @@ class Inputs:
         if self._due:
             self.taken_at |= dict.fromkeys(fresh, now)
             readings |= {
-                name: replace(readings[name], age=judges[name].age(now)) for name in kept & readings.keys()
+                name: replace(readings[name], age=self._age(name, now)) for name in kept & readings.keys()
             }
         self.readings = readings
         return fresh
+
+    def _age(self, name: str, now: float) -> float | None:
+        newest = self.analyses[name].newest if name in self.analyses else None
+        return now - newest[1] if newest else self._judges[name].age(now)
 
     def _waits_for_ticks(self, name: str) -> bool:
         return self._rig.inputs[name].every > self._rig.period
 
     def _entry(self, signal: Input, now: float) -> Reading:
-        if signal.name not in self._entries:
+        analyses = self.analyses[signal.name]
+        if analyses.newest is None:
             return self._judges[signal.name].judge(signal, _NOT_ENTERED, now)
-        value, since = self._entries[signal.name]
-        expired = signal.expires is not None and now - since >= signal.expires - 1e-9
+        (value, since), expired = analyses.newest, analyses.has_expired(signal, now)
         sample = Sample(None, Quality.EXPIRED, "enter it again") if expired else Sample(value)
         return self._judges[signal.name].judge(signal, sample, now, taken_at=since)
 

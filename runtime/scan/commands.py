@@ -42,6 +42,8 @@ class Command:
     settings: dict[str, str] | None = None
     tuned: Tuned | None = None
     """For a reload: the tuning that it keeps."""
+    age: float | None = None
+    """For an entry: the seconds since its sample was taken, if that was said."""
     made_from: _Unrecorded = field(default=None, compare=False, repr=False)
     """For a tuning: the config that `rig` is a change of."""
 
@@ -217,10 +219,21 @@ def _drive(state: RigState, command: Command) -> str:
 
 def _enter(state: RigState, command: Command) -> str:
     signal, (value,) = state.rig.inputs[command.name or ""], command.values or ()
-    state.enter(signal.name, value)
-    return f"{signal.name} is {signal.show(value)}" + (
-        f" for the next {spoken(signal.expires)}" if signal.expires else ""
-    )
+    corrected = state.enter(signal.name, value, command.age)
+    age = (signal.sampling.delay if signal.sampling else 0.0) if command.age is None else command.age
+    said = f"{signal.name} is {signal.show(value)}"
+    if not age:
+        said += f" for the next {spoken(signal.expires)}" if signal.expires else ""
+    else:
+        said = f"{signal.name} was {signal.show(value)} in the sample of {_roughly(age)} ago"
+        if signal.expires:
+            left = signal.expires - (state.guards.readings[signal.name].age or 0.0)
+            said += f"; the latest sample is good for another {_roughly(left)}"
+    return said + ("" if corrected is None else f"; this replaces {signal.show(corrected)}")
+
+
+def _roughly(seconds: float) -> str:
+    return spoken(round(seconds) if seconds < 120 else round(seconds / 60) * 60)
 
 
 def _start_recipe(state: RigState, command: Command) -> str:

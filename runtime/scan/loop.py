@@ -1,14 +1,15 @@
 """One loop's part in the scan: its demand, and the outputs that the demand asks for."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
 
 import numpy as np
 
-from controllers.interface import Limits, Observation, Proposal, Vector
+from controllers.interface import Limits, Observation, Proposal, Result, Vector
 from runtime.events import Event
 from runtime.rig.checked import Loop, Rig
 from runtime.safety.alarms import Condition
+from runtime.safety.analyses import Analyses
 from runtime.safety.heating import HeatingWatch
 from runtime.safety.modes import Mode, Modes
 from runtime.safety.readings import Reading
@@ -70,6 +71,15 @@ class LoopRun:
     def measured(self, readings: Mapping[str, Reading]) -> Values | None:
         values = [readings[signal.name].fresh for signal in self.loop.context.measures]
         return None if None in values else tuple(value for value in values if value is not None)
+
+    def expects(self, name: str) -> list[float]:
+        """Of an input: its set point, or the law's estimate."""
+        context, estimates = self.loop.context, self._proposal.estimates if self._proposal else {}
+        measures = zip(context.measures, self.setpoint.value, strict=True)
+        states = (key for key, signal in context.states.items() if signal.name == name and key in estimates)
+        return [value for signal, value in measures if signal.name == name] + [
+            estimates[key].value for key in states
+        ]
 
     def enter(self, mode: Mode) -> None:
         self.end_experiment("aborted", f"the mode changed to {mode}")
@@ -141,7 +151,12 @@ class LoopRun:
         return self._heating.observe(check, measure, power, measured[0], setpoint, now)
 
     def wanted(
-        self, modes: Modes, readings: Mapping[str, Reading], applied: Mapping[str, float], tick: int
+        self,
+        modes: Modes,
+        readings: Mapping[str, Reading],
+        applied: Mapping[str, float],
+        tick: int,
+        analyses: Mapping[str, Analyses],
     ) -> dict[str, float]:
         """This tick's outputs, after limits and split range. Raises ControlLost or Interrupted."""
         mode, limits, self._proposal = modes.of(self.loop.name), present_limits(self.loop, readings), None
@@ -152,9 +167,10 @@ class LoopRun:
         elif limits and mode is Mode.AUTO and (measured := self.measured(readings)) is not None:
             self.setpoint.catch_up(measured)
             present = self._demand if self._resume_from is None else np.array(self._resume_from)
-            self._proposal = self.supervisor.propose(
-                self._observation(measured, readings, limits), present, tick
-            )
+            now = tick * self._rig.period
+            results = {name: analyses[name].recent(now) for name in self.loop.reads if name in analyses}
+            seen = self._observation(measured, readings, limits, results)
+            self._proposal = self.supervisor.propose(seen, present, tick)
             self._resume_from = None
         if limits and self._proposal:
             previous = (
@@ -251,7 +267,13 @@ class LoopRun:
         pairs = zip(self.loop.drives, self._asked.tolist(), strict=True)
         return np.array([drive.demand(outputs, asked) for drive, asked in pairs], dtype=float)
 
-    def _observation(self, measured: Values, readings: Mapping[str, Reading], limits: Limits) -> Observation:
+    def _observation(
+        self,
+        measured: Values,
+        readings: Mapping[str, Reading],
+        limits: Limits,
+        results: Mapping[str, Sequence[Result]],
+    ) -> Observation:
         context = self.loop.context
         disturbances = {key: readings[signal.name].value for key, signal in context.disturbances.items()}
         states = {key: readings[signal.name].fresh for key, signal in context.states.items()}
@@ -262,6 +284,7 @@ class LoopRun:
             {key: value for key, value in states.items() if value is not None},
             preview=self._preview(measured),
             limits=None if limits is context.limits else limits,
+            results=results,
         )
 
     def _preview(self, measured: Values) -> Callable[[int], Vector] | None:

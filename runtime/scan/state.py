@@ -4,6 +4,7 @@ from collections.abc import Mapping
 from dataclasses import replace
 
 from runtime.events import Event
+from runtime.rig.analysers import is_checked
 from runtime.rig.checked import Rig
 from runtime.safety.alarms import Alarms, Condition
 from runtime.safety.guards import Guards
@@ -121,8 +122,18 @@ class RigState:
         else:
             self.orders.give(output, Order(value, None if seconds is None else self._now + seconds, lease))
 
-    def enter(self, name: str, value: float) -> None:
-        self.guards.inputs.enter(name, value, self._now)
+    def enter(self, name: str, value: float, age: float | None) -> float | None:
+        """Returns the value that it corrects, if any."""
+        signal, analyses = self._rig.inputs[name], self.guards.inputs.analyses[name]
+        in_auto = (run for loop, run in self.loops.items() if self._modes.of(loop) is Mode.AUTO)
+        expected = [each for run in in_auto for each in run.expects(name)]
+        if is_checked(self._rig, signal) and not analyses.believes(signal, value, expected):
+            usual = signal.show((analyses.newest or expected)[0])
+            raise Refused(
+                f"{signal.show(value)} is implausible for {name}, where about {usual} was expected."
+                " Check the decimal point and the unit. If it is right, enter it again."
+            )
+        return self.guards.inputs.enter(name, value, self._now, age)
 
     def advance(self, seconds: float, now: float) -> None:
         """The clocks of programs and experiments. Each stands still while its measurement is bad."""

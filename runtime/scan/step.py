@@ -122,9 +122,10 @@ class Scan:
             }
             self._readings, self._held = {**self._readings, **entered}, dict(state.guards.holds.outputs)
         wanted: dict[str, float] = {}
+        analyses = state.guards.inputs.analyses
         for name, run in state.loops.items():
             try:
-                wanted |= run.wanted(state.modes, self._readings, self._applied, self._tick)
+                wanted |= run.wanted(state.modes, self._readings, self._applied, self._tick, analyses)
             except ControlLost as lost:
                 state.trip(Trip(f"controller:{name}", f"{name}: {lost}"))
             except Interrupted:

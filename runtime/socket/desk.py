@@ -51,7 +51,7 @@ class Desk:
         self.rig = rig
         self._reloader = reloader
         self._status = status
-        self._wake = clock.wake
+        self._wake, self._wall = clock.wake, clock.wall
         self.experiments, self.scripts = Leases(clock, EXPERIMENT_SECONDS), Leases(clock, SCRIPT_SECONDS)
         self._lock = threading.Lock()
         self._reloading = threading.Lock()
@@ -95,7 +95,7 @@ class Desk:
             with isolating():
                 command = self._reloader.checked(to_command(request, self.rig, user))
         else:
-            command = to_command(request, self.rig, user)
+            command = to_command(request, self.rig, user, self._wall())
         if command.action == "reload":
             command = self._reloader.complete(command, self.rig)
         reply: Future[Reply] = Future()

@@ -23,6 +23,7 @@ _LIVE_KEYS = {
         "max_step",
         "filter",
         "expires",
+        "analyser",
         "resolution",
         "noise",
     },

@@ -4,7 +4,7 @@ import re
 from collections.abc import Mapping, Sequence
 from typing import Annotated, Any, Literal
 
-from pydantic import BeforeValidator, Field
+from pydantic import BeforeValidator, Field, StrictFloat
 
 from config.fields import Duration, Integer, Name, Section, keyword, setting
 from config.problems import Problem, SettingError, suggest
@@ -13,13 +13,15 @@ from config.units import Amount
 from config.yaml_file import Keys
 from controllers.context import LoopContext, Signal
 from runtime.rig.blocks import as_text
-from runtime.rig.checked import Loop, Rig
+from runtime.rig.checked import Input, Loop, Rig
 from runtime.rig.loop_sections import Origin, Quantities, StepSpec
 from runtime.rig.loops import levels, resolve_step
+from runtime.rig.recipes import spoken
 from runtime.rig.retuning import differences, retuned
 from runtime.safety.modes import Refused
 from runtime.scan.commands import Command
 from runtime.scan.experiment import MAX_BITS, Plan, schedule
+from runtime.socket.sample_time import age_of
 
 _MODES = {"mode": ("off", "manual", "auto"), "reset": ("off", "manual")}
 _FOR_THE_WHOLE_RIG = ("stop", "ack", "reset", "reload", "status")
@@ -82,6 +84,8 @@ class Request(Section):
     origin: Origin = Field(default="measurement", alias="from")
     step: Integer | None = Field(default=None, ge=1)
     lasting: Duration | None = Field(default=None, alias="for", gt=0)
+    sampled: Annotated[str, Field(max_length=100)] | StrictFloat | None = None
+    """When an entry's sample was taken: `14:05`, `12 min ago`, or an age in seconds."""
     lease: Name | None = None
     """A script's name for itself. What it drives goes safe unless it keeps sending `attend` with this."""
     experiment: ExperimentSpec | None = None
@@ -115,14 +119,15 @@ def sender(written: Any, user: str) -> str:
     return f"{user} via {via[:100]}" if via and isinstance(via, str) else user
 
 
-def to_command(request: Request, rig: Rig, user: str) -> Command:
+def to_command(request: Request, rig: Rig, user: str, wall: float | None = None) -> Command:
+    """`wall` is the time of day, in seconds since 1970, where there is one."""
     try:
-        return _to_command(request, rig, sender({"via": request.via}, user))
+        return _to_command(request, rig, sender({"via": request.via}, user), wall)
     except SettingError as error:
         raise Refused(str(error).replace("`", "'")) from None
 
 
-def _to_command(request: Request, rig: Rig, by: str) -> Command:
+def _to_command(request: Request, rig: Rig, by: str, wall: float | None) -> Command:
     action, name = request.action, request.name
     if action in _MODES:
         name = keyword(name or ("off" if action == "reset" else ""))
@@ -133,7 +138,7 @@ def _to_command(request: Request, rig: Rig, by: str) -> Command:
     if action in FOR_THE_LOGBOOK:
         return _for_the_logbook(request, by)
     if action in ("drive", "enter"):
-        return _for_a_signal(request, rig, by)
+        return _for_a_signal(request, rig, by, wall)
     loop = find_loop(rig, request.loop)
     if action == "tune":
         return _tuning(request, rig, loop.name, by)
@@ -190,7 +195,7 @@ def _for_the_logbook(request: Request, by: str) -> Command:
     return Command(request.action, by, name=name, note=request.note)
 
 
-def _for_a_signal(request: Request, rig: Rig, by: str) -> Command:
+def _for_a_signal(request: Request, rig: Rig, by: str, wall: float | None) -> Command:
     """A `drive` with no value lets the output go."""
     name, is_entry = request.name or "", request.action == "enter"
     known: Mapping[str, Signal] = (
@@ -210,7 +215,17 @@ def _for_a_signal(request: Request, rig: Rig, by: str) -> Command:
         note=request.note,
         seconds=request.lasting,
         lease=request.lease,
+        age=_age(request.sampled, rig.inputs[name], wall) if is_entry else None,
     )
+
+
+def _age(sampled: str | float | None, signal: Input, wall: float | None) -> float | None:
+    if sampled is None or signal.sampling is None:
+        return None
+    if (age := age_of(sampled, wall, oldest := signal.sampling.oldest)) >= oldest:
+        cause = f"A sample of {signal.name} is of no use once it is {spoken(oldest)} old"
+        raise Refused(f"{cause}. Check its time, or take a new one.")
+    return age
 
 
 def find_loop(rig: Rig, name: str | None) -> Loop:

@@ -63,8 +63,17 @@ function outputRow(signal) {
 
 function entryRow(signal) {
   const { name, unit } = signal;
-  const form = el("form", { class: "row" }, field(`Value of ${name}`, withDegrees(unit)), el("button", {}, "Enter"));
-  return row("input", signal, sendsOnSubmit(form, (value) => ({ action: "enter", name, value })), ageText);
+  const form = el(
+    "form",
+    { class: "row" },
+    field(`Value of ${name}`, withDegrees(unit)),
+    field(`Sample time of ${name}`, "sampled", { title: "Optional: when, such as 14:05 or 12 min ago" }),
+    el("button", {}, "Enter"),
+  );
+  sendsOnSubmit(form, (value, sampled) =>
+    value ? { action: "enter", name, value, ...(sampled && { sampled }) } : form.elements[0].focus(),
+  );
+  return row("input", signal, form, ageText);
 }
 
 const shapesOf = (signals, wanted) =>

@@ -1,0 +1,69 @@
+"""The filter's recent past, so that a late result is applied at its sample's time and the rest is redone."""
+
+from collections.abc import Callable
+
+from controllers.estimator.belief import Belief, Reading
+from controllers.models.physical import Spans
+
+Period = tuple[Spans, list[Reading]]
+"""What acted during it, and what was read at its end."""
+
+_MARK_EVERY = 8  # periods
+# Periods redone in one tick. A count and not a time, so that a run replays exactly.
+_PACE_A_SECOND, _SLOWEST, _FASTEST = 40, 24, 160
+
+
+class Past:
+    """Periods are numbered from the take-over. While a second belief catches up, the first stays in use."""
+
+    def __init__(self, advance: Callable[[Belief, int, Period], None], depth: int, period: float) -> None:
+        """`advance` takes a belief through one period. `depth` is the oldest sample's age, in periods."""
+        self._advance, self._depth = advance, depth + 2 * _MARK_EVERY
+        self._pace = min(max(round(_PACE_A_SECOND * period), _SLOWEST), _FASTEST)
+        self._periods: dict[int, Period] = {}
+        self._samples: dict[int, dict[str, Reading]] = {}
+        self._marks: dict[int, Belief] = {}
+        self._behind: tuple[int, Belief] | None = None
+        self._now = 0
+
+    def begin(self, belief: Belief) -> None:
+        self._periods, self._samples, self._marks = {}, {}, {0: belief.copy()}
+        self._behind, self._now = None, 0
+
+    def add(self, period: Period, belief: Belief) -> None:
+        """`belief` is the one at its end."""
+        self._now = now = self._now + 1
+        self._periods[now] = period
+        self._mark(now, belief)
+        for kept in (self._periods, self._samples, self._marks):
+            kept.pop(now - self._depth - self._pace, None)
+
+    def sample(self, number: int, reading: Reading) -> None:
+        """A second result for the same sample takes the place of the first."""
+        mark = (number - 1) // _MARK_EVERY * _MARK_EVERY
+        if mark > self._now - self._depth:
+            self._samples.setdefault(number, {})[reading[0]] = reading
+            if self._behind is None or number <= self._behind[0]:
+                self._behind = mark, self._marks[mark].copy()
+
+    def begin_instead(self, belief: Belief) -> None:
+        """As if the take-over had been from this belief."""
+        if self._now < self._depth:
+            self._marks[0], self._behind = belief, (0, belief.copy())
+
+    def catch_up(self) -> Belief | None:
+        """One tick's share of the work. Once it is done, the present belief with every result in it."""
+        if self._behind is None:
+            return None
+        done, belief = self._behind
+        last = min(done + self._pace, self._now)
+        for number in range(done + 1, last + 1):
+            spans, readings = self._periods[number]
+            self._advance(belief, number, (spans, [*readings, *self._samples.get(number, {}).values()]))
+            self._mark(number, belief)
+        self._behind = None if last == self._now else (last, belief)
+        return None if self._behind else belief
+
+    def _mark(self, number: int, belief: Belief) -> None:
+        if number % _MARK_EVERY == 0:
+            self._marks[number] = belief.copy()

@@ -1,0 +1,121 @@
+"""Inputs whose results come seldom and late, and what that asks of the loops that read them."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+
+from config.problems import SettingError, suggest
+from controllers.context import Sampling
+from controllers.pid.settings import PidSpec
+from runtime.rig.checked import Input, Rig
+from runtime.rig.sections import EnteredSpec, InputSpec
+
+_SAMPLES_TO_EXPIRE = 3
+_OLDEST, _USUAL_INTERVAL = 4 * 3600.0, 600.0  # for an entry that never expires
+_MOST_PERIODS = 50_000  # the estimator keeps each, back to the oldest sample
+_MOST_UNDER_WAY = 10
+
+
+def with_sampling(signal: Input, spec: object, period: float) -> Input:
+    if not isinstance(spec, EnteredSpec | InputSpec):
+        return signal
+    analyser, expires = spec.analyser, spec.expires
+    if analyser is None:
+        if isinstance(spec, InputSpec):
+            if expires:
+                raise SettingError("only an analyser's result can expire", "Add `analyser`.", "expires")
+            return signal
+        interval, delay = expires / _SAMPLES_TO_EXPIRE if expires else _USUAL_INTERVAL, 0.0
+    else:
+        interval, delay = analyser.interval or signal.every, analyser.delay
+        if not interval:
+            remedy = "Add `interval`, the usual time between them."
+            raise SettingError("it does not say how often samples are taken", remedy, "analyser")
+        _check(spec, interval, delay)
+        expires = expires or _SAMPLES_TO_EXPIRE * interval + delay
+    if delay > (longest := _MOST_PERIODS * period) / 2:
+        cause = f"this is over {_MOST_PERIODS // 2} periods"
+        raise SettingError(cause, "Lengthen the period.", "analyser", "delay")
+    sampling = Sampling(interval, delay, min(expires or _OLDEST, longest))
+    counter = analyser.counter if analyser else None
+    return replace(signal, sampling=sampling, expires=expires, analysed=bool(analyser), counter=counter)
+
+
+def _check(spec: EnteredSpec | InputSpec, interval: float, delay: float) -> None:
+    if spec.expires and spec.expires <= interval + delay:
+        cause = f"a sample is {interval + delay:g} s old by the time that the next result comes"
+        raise SettingError(cause, "Allow longer than `interval` and `delay` together.", "expires")
+    if delay > _MOST_UNDER_WAY * interval:
+        cause = f"over {_MOST_UNDER_WAY} samples would be under way at once"
+        raise SettingError(cause, "Check `delay` and `interval`, and their units.", "analyser")
+    if spec.filter:
+        raise SettingError("a filter would only make each result later", "Remove it.", "filter")
+    if isinstance(spec, EnteredSpec) and spec.analyser and spec.analyser.counter:
+        raise SettingError("each entry is a new result", "Remove it.", "analyser", "counter")
+
+
+def analyser_errors(rig: Rig) -> Iterator[SettingError]:
+    for name, each in rig.inputs.items():
+        others = [other for other, it in rig.wired_inputs.items() if not it.analysed]
+        if each.counter and each.counter not in others:
+            cause = f"no device reads a counter '{each.counter}'"
+            yield SettingError(cause, suggest(each.counter, others), "inputs", name, "analyser", "counter")
+    yield from (error for signal, error in _unfit_fallbacks(rig) if signal.analysed)
+
+
+def analyser_warnings(rig: Rig) -> Iterator[SettingError]:
+    yield from (error for _, error in _unfit_fallbacks(rig))
+    for name, loop in rig.loops.items():
+        estimating = _estimating(rig, name)
+        for signal in (rig.inputs[each] for each in loop.reads) if estimating else ():
+            if signal.sampling and not signal.expires:
+                cause = f"the loop '{name}' would run on its estimate for ever, with no new result"
+                yield SettingError(cause, "Add `expires`.", "inputs", signal.name)
+            for source in sorted(rig.behind(signal.name) - {signal.name}):
+                if rig.inputs[source].analysed:
+                    cause = f"the estimator takes {signal.name} to be new at each tick, but {source} is not"
+                    yield SettingError(cause, f"Have the loop read {source} itself.", "loops", name)
+        for signal in (rig.inputs[each.name] for each in loop.context.measures):
+            for law in loop.controllers if signal.analysed else ():
+                if law not in (*estimating, loop.fallback) and not _is_patient(rig, name, law, signal):
+                    cause = f"it has no estimator, so it acts on a result of {signal.name} that is long past"
+                    remedy = f"Use a law with an `estimator`, or tune it for a delay of {_usual(signal):g} s."
+                    yield SettingError(cause, remedy, "loops", name, "controllers", law)
+
+
+def is_checked(rig: Rig, signal: Input) -> bool:
+    """Whether an implausible entry must be confirmed."""
+    reading = (name for name, loop in rig.loops.items() if signal.name in loop.reads)
+    return signal.analysed or any(_estimating(rig, name) for name in reading)
+
+
+def _estimating(rig: Rig, loop: str) -> list[str]:
+    laws = rig.file.loops[loop].controllers
+    return [name for name, law in laws.items() if getattr(law, "estimator", None) is not None]
+
+
+def _unfit_fallbacks(rig: Rig) -> Iterator[tuple[Input, SettingError]]:
+    """One takes over with nobody watching, and would wind the drive to its limit on a stale error."""
+    for name, loop in rig.loops.items():
+        estimating, law = _estimating(rig, name), loop.fallback
+        if not estimating or law is None or law in estimating or law not in loop.controllers:
+            continue
+        for signal in (rig.inputs[each.name] for each in loop.context.measures):
+            if signal.sampling and not _is_patient(rig, name, law, signal):
+                cause = f"'{law}' would go on acting on one result of {signal.name} until the next"
+                remedy = (
+                    f"Use a law with an `estimator`, or a `pid` with an `integral_time` of"
+                    f" {_usual(signal):g} s or more and no `derivative_time`. With none, the rig trips."
+                )
+                yield signal, SettingError(cause, remedy, "loops", name, "fallback")
+
+
+def _is_patient(rig: Rig, loop: str, law: str, signal: Input) -> bool:
+    spec = rig.file.loops[loop].controllers[law]
+    if not isinstance(spec, PidSpec) or spec.derivative_time:
+        return False
+    return spec.integral_time is None or spec.integral_time >= _usual(signal)
+
+
+def _usual(signal: Input) -> float:
+    """The age of a sample when the next result comes."""
+    return signal.sampling.interval + signal.sampling.delay if signal.sampling else 0.0
