@@ -57,13 +57,13 @@ class Observation:
     limits: Limits | None = None
     """This period's, if `within` bounds a drive around a signal. They lie inside the loop's own."""
 
-    def setpoint_ahead(self, periods: float) -> float:
-        """The first set point that far ahead, as far as it is known."""
+    def setpoint_ahead(self, periods: float, measure: int = 0) -> float:
+        """One measure's set point that far ahead, as far as it is known."""
         if self.preview is None or periods <= 0:
-            return self.setpoint.item(0)
+            return self.setpoint.item(measure)
         whole, share = int(periods), periods % 1
-        before = self.preview(whole).item(0)
-        return before + share * (self.preview(whole + 1).item(0) - before) if share else before
+        before = self.preview(whole).item(measure)
+        return before + share * (self.preview(whole + 1).item(measure) - before) if share else before
 
 
 class Estimate(NamedTuple):

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from controllers.eldmc.highs_solver import HighsSolver
-from controllers.eldmc.program import Program, Situation, dynamic_matrix
+from controllers.eldmc.program import Program, dynamic_matrix
 from controllers.eldmc.robustness import Uncertainty, robust_weights
 from controllers.interface import Vector
 from controllers.tuning.interface import ladder
@@ -26,16 +26,15 @@ def error_bound(known: Uncertainty, weights: Vector, horizon: int, step: float) 
     effect = dynamic_matrix(response, len(weights))
     gain, (low, high) = abs(known.gain), known.band
     scale = gain * known.span
-    solver = HighsSolver(
-        Program(effect / gain, weights / gain, known.max_move / known.span, known.limit_weight)
+    rows = [np.tri(len(weights)), effect / gain, effect / gain]
+    counts = [len(weights) - 1, 1, horizon, horizon]
+    prices = np.repeat([np.inf, np.inf, 1.0, known.limit_weight], counts)
+    end = step / known.gain / known.span
+    bands = [(-0.5, 0.5), (end, end), (step / scale,) * 2, ((low + step) / scale, (high + step) / scale)]
+    program = Program(
+        np.vstack(rows), prices, weights / gain, np.full(len(weights), known.max_move / known.span)
     )
-    situation = Situation(
-        np.full(horizon, -step / scale),
-        (-0.5, 0.5),
-        step / known.gain / known.span,
-        (low / scale, high / scale),
-    )
-    moves = solver.solve(situation, np.inf) * known.span
+    moves = HighsSolver().solve(program, np.repeat(bands, counts, axis=0).T.copy(), np.inf) * known.span
     errors = np.append(0.0, effect @ moves) - step
     excess = np.maximum(np.maximum(errors - high, low - errors), 0.0)
     return float(np.abs(errors).sum() + known.limit_weight * excess.sum() + weights @ np.abs(moves))

@@ -1,7 +1,6 @@
 """The program on cvxopt's interior-point solver, in the inequality form of the paper's eq. 2."""
 
 from collections.abc import Callable
-from dataclasses import replace
 from typing import Any
 
 import cvxopt
@@ -9,67 +8,60 @@ import numpy as np
 from cvxopt import misc, solvers
 from scipy import sparse
 
-from controllers.eldmc.program import Program, Situation, SolveFailed, SolveLate
-from controllers.interface import Vector
+from controllers.eldmc.program import Program, SolveFailed, SolveLate
+from controllers.interface import Matrix, Vector
 
 _OPTIONS = {"show_progress": False, "abstol": 1e-9, "reltol": 1e-8, "feastol": 1e-8, "maxiters": 60}
 _GOOD_ENOUGH = 1e-6
 
 
 class CvxoptSolver:
-    """The variables are the moves, then bounds on their sizes (mu), the errors (v) and the excess (epsilon).
+    """The variables are the moves, then bounds on their sizes (mu), and on each error (v) or excess (epsilon).
 
     cvxopt has no time limit of its own, so `stopwatch` (seconds) is read at each iteration.
     """
 
-    def __init__(self, program: Program, stopwatch: Callable[[], float]) -> None:
+    def __init__(self, stopwatch: Callable[[], float]) -> None:
         self._stopwatch = stopwatch
-        self._lay_out(program)
+        self._posed: Program | None = None
 
-    def _lay_out(self, program: Program) -> None:
-        self._program = program
-        horizon, moves = program.dynamic_matrix.shape
-        effect, total = sparse.csr_array(program.dynamic_matrix), sparse.csr_array(np.tri(moves))
-        move, step = sparse.eye_array(moves), sparse.eye_array(horizon)
-        matrix = sparse.block_array(
+    def _pose(self, program: Program) -> None:
+        self._posed, priced = program, np.isfinite(program.prices)
+        rows, move = sparse.csr_array(program.matrix), sparse.eye_array(len(program.move_weights))
+        excess = sparse.eye_array(len(priced), format="csc")[:, priced]
+        self._matrix = sparse.block_array(
             [
-                [move, -move, None, None],
-                [-move, -move, None, None],
-                [None, move, None, None],
-                [total, None, None, None],
-                [-total, None, None, None],
-                [effect, None, -step, None],
-                [-effect, None, -step, None],
-                [effect, None, None, -step],
-                [-effect, None, None, -step],
-                [None, None, None, -step],
+                [move, -move, None],
+                [-move, -move, None],
+                [None, move, None],
+                [rows, None, -excess],
+                [-rows, None, -excess],
+                [None, None, -sparse.eye_array(excess.shape[1])],
             ],
             format="csr",
         )
         # A size that costs nothing would be unbounded.
-        weights = np.maximum(program.move_weights, 1e-9)
-        points = np.ones(horizon) * program.error_weights
-        costs = [np.zeros(moves), weights, points]
-        costs += [points * program.limit_weight] if program.limit_weight else []
-        self._costs = np.concatenate(costs)
-        self._matrix = matrix[:, : len(self._costs)]
+        weights = np.maximum(np.append(program.move_weights, program.prices[priced]), 1e-9)
+        self._costs = np.append(np.zeros(move.shape[0]), weights)
 
     def reset(self) -> None:
         """Nothing is kept between solves."""
 
-    def solve(self, situation: Situation, time_limit: float) -> Vector:
-        if situation.dynamic_matrix is not None:
-            self._lay_out(replace(self._program, dynamic_matrix=situation.dynamic_matrix))
+    def solve(self, program: Program, bands: Matrix, time_limit: float) -> Vector:
+        if program is not self._posed:
+            self._pose(program)
         deadline = self._stopwatch() + time_limit
-        moves = len(self._program.move_weights)
-        bounds = self._bounds(situation)
+        moves, priced, narrow = len(program.move_weights), np.isfinite(program.prices), bands[0] == bands[1]
+        fixed = narrow & ~priced
+        # Rows that do not apply are infinite.
+        lower, upper = np.where(fixed, [[-np.inf], [np.inf]], bands)
+        floors = np.where(narrow[priced], np.inf, 0.0)
+        bounds = np.concatenate([np.zeros(2 * moves), program.max_move, upper, -lower, floors])
         binding = np.isfinite(bounds)
-        rows = self._matrix[binding].tocoo()
-        inequalities = cvxopt.spmatrix(rows.data, rows.row.tolist(), rows.col.tolist(), rows.shape)
-        totals = [] if situation.total_move is None else [situation.total_move]
-        summed = list(range(moves * len(totals)))
-        equalities = cvxopt.spmatrix(1.0, [0] * len(summed), summed, (len(totals), len(self._costs)))
-        factor = misc.kkt_chol2(inequalities, {"l": rows.shape[0], "q": [], "s": []}, equalities)
+        inequalities = _sparse(self._matrix[binding])
+        equalities = _sparse(self._matrix[3 * moves + np.flatnonzero(fixed)])
+        totals = bands[0, fixed].tolist()
+        factor = misc.kkt_chol2(inequalities, {"l": int(binding.sum()), "q": [], "s": []}, equalities)
 
         def factor_in_time(scaling: Any) -> Any:
             if self._stopwatch() > deadline:
@@ -92,19 +84,10 @@ class CvxoptSolver:
             raise SolveFailed(result["status"])
         return np.array(result["x"], dtype=np.float64)[:moves, 0]
 
-    def _bounds(self, situation: Situation) -> Vector:
-        """The right-hand side. Rows that do not apply are infinite."""
-        moves, errors = len(self._program.move_weights), situation.errors
-        down, up = np.full(moves, -situation.room[0], float), np.full(moves, situation.room[1], float)
-        if situation.total_move is not None:
-            down[-1] = up[-1] = np.inf
-        excess = np.concatenate(
-            [situation.band[1] - errors, errors - situation.band[0], np.zeros(len(errors))]
-        )
-        if not self._program.limit_weight:
-            excess[:] = np.inf
-        largest = np.full(moves, self._program.max_move)
-        return np.concatenate([np.zeros(2 * moves), largest, up, down, -errors, errors, excess])
+
+def _sparse(matrix: Any) -> Any:
+    entries = matrix.tocoo()
+    return cvxopt.spmatrix(entries.data, entries.row.tolist(), entries.col.tolist(), entries.shape)
 
 
 def _nearly_optimal(result: dict[str, Any]) -> bool:

@@ -1,10 +1,11 @@
 """When a plan moves, and where its errors are judged."""
 
+from bisect import bisect_left
 from dataclasses import dataclass
 
 import numpy as np
 
-from controllers.interface import Matrix, Vector
+from controllers.interface import Vector
 
 
 @dataclass(frozen=True)
@@ -48,6 +49,6 @@ class Grid:
         return np.append(max(self.points[0] / 2, 1.0), np.diff(self.starts))
 
     @property
-    def ages(self) -> Matrix:
-        """For each point (row), how long each move (column) has acted."""
-        return np.maximum(np.subtract.outer(self.points, self.starts), 0)
+    def move_at_points(self) -> list[int]:
+        """The last move that has been made before each point."""
+        return [bisect_left(self.starts, point) - 1 for point in self.points]

@@ -1,147 +1,130 @@
 """What both forms of the law do with a prediction: pose the program, keep its plan, and fall back on it."""
 
-import math
-from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from collections.abc import Sequence
 
 import numpy as np
 
-from controllers.eldmc.grid import Grid
-from controllers.eldmc.program import Program, Situation, SolveFailed, SolveLate, Solver
+from controllers.eldmc.layout import Layout, Tuning
+from controllers.eldmc.program import SolveFailed, SolveLate, Solver
+from controllers.eldmc.ranking import Band
+from controllers.eldmc.target import Target
 from controllers.interface import Limits, Matrix, Observation, Proposal, Vector
 from controllers.models.linear import LinearModel
 
 _LONGEST_PLAN = 200  # periods that are kept, for when the solver fails
-
-
-@dataclass(frozen=True)
-class Tuning:
-    horizon: int
-    """nh."""
-    move_weights: Sequence[float]
-    """r_0 to r_p: one for each planned move, in units of the measurement per unit of the drive."""
-    end_condition: bool = True
-    soft_limits: tuple[float, float] = (-math.inf, math.inf)
-    limit_weight: float = 0.0
-    """w."""
-    observer_pole: float | None = None
-    """With it, errors are put down to a load on the drive. The paper takes them to stay as they are."""
-    relative_weights: bool = False
-    """The weights are shares of a move's largest effect within the horizon, however that changes."""
-    load_periods: float | None = None
-    """Of a Kalman filter for that load, in place of the pole."""
-    blocks: tuple[int, int] | None = None
-    """The periods of the first block and of the whole plan. Then `horizon` counts points, not periods."""
-
-    @property
-    def grid(self) -> Grid:
-        moves = len(self.move_weights)
-        if self.blocks:
-            return Grid.in_blocks(moves, self.horizon, *self.blocks)
-        return Grid.every_period(moves, self.horizon)
+_SAME_EFFECT = 0.02  # of the largest. Within it the solver keeps its matrix, and with that its factors
 
 
 class Planner:
-    """`effect` is the dynamic matrix at the operating point, in the loop's units."""
+    """`effect` is the dynamic matrix at the operating point: quantities x points x moves, in the loop's units."""
 
     def __init__(
         self,
         effect: Matrix,
         limits: Limits,
         tuning: Tuning,
-        make_solver: Callable[[Program], Solver],
-        leads: Sequence[float] = (),
+        solver: Solver,
+        leads: Sequence[Sequence[float]] = (),
     ) -> None:
-        """`leads` are how far ahead each point takes the set point from, if the law looks ahead."""
+        """`leads` are how far ahead each measure's points take the set point from, if the law looks ahead."""
         self._limits = self._own_limits = limits
-        self._leads, grid = leads, tuning.grid
-        self._travel = grid.move_periods * limits.max_move.item(0)
-        self._move_at = (
-            np.searchsorted(grid.starts, range(min(grid.starts[-1] + 1, _LONGEST_PLAN)), "right") - 1
-        )
-        self._tuning = tuning
-        # Solvers' tolerances are absolute, so the program is in shares of the range and of its effect.
-        span = limits.upper.item(0) - limits.lower.item(0)
-        self._drive_scale = span if 0 < span < math.inf else 1.0
-        self._reach = float(np.abs(effect).max())
-        self._solver = make_solver(
-            Program(
-                effect / self._reach,
-                np.array(tuning.move_weights) / (1.0 if tuning.relative_weights else self._reach),
-                self._travel / self._drive_scale,
-                tuning.limit_weight,
-                grid.error_weights,
-            )
-        )
-        self.plan: list[float] = []
-        """The outputs of the last solution that have not been proposed yet."""
-        self.levels: list[float] = []
-        """The output after each of its moves."""
+        self._tuning, self._solver, self._leads = tuning, solver, leads
+        self._layout = Layout(effect, limits, tuning)
+        self._posed = self._first_posed = self._layout.pose(effect)
+        self._limited = [(bound.low, bound.high) for bound in tuning.aims.bounds]
+        starts = tuning.grid.starts
+        self._move_at = np.searchsorted(starts, range(min(starts[-1] + 1, _LONGEST_PLAN)), "right") - 1
+        self._levels: Matrix | None = None
+        """Drives x moves: the outputs of the last solution."""
+        self._age = 0
+        """Periods since then."""
 
     def reset(self) -> None:
         self._solver.reset()
-        self.plan, self.levels = [], []
+        self._posed, self._levels = self._first_posed, None
 
-    def base(self, observation: Observation, held: float) -> float:
-        """Takes up this period's limits, and gives the output within them from which moves are counted."""
+    def base(self, observation: Observation, held: Vector) -> Vector:
+        """Takes up this period's limits, and gives the outputs within them from which moves are counted."""
         self._limits = limits = observation.limits or self._own_limits
-        return min(max(held, limits.lower.item(0)), limits.upper.item(0))
+        self._age += observation.elapsed
+        return np.minimum(np.maximum(held, limits.lower), limits.upper)
+
+    def rest_of_plan(self, base: Vector) -> Matrix:
+        """Drives x moves: the outputs that the last plan has still to come. A block is begun anew each period."""
+        moves = self._tuning.moves
+        if self._levels is None:
+            return base[:, None].repeat(moves, axis=1)
+        passed = 0 if self._tuning.blocks else self._age
+        return self._levels.take(range(passed, passed + moves), axis=1, mode="clip")
+
+    def effect_near(self, effect: Matrix) -> Matrix:
+        """The dynamic matrix that the next solve will use: this one, or the last if it is much the same."""
+        if not (np.abs(effect - self._posed.effect) <= _SAME_EFFECT * self._posed.reach).all():
+            self._posed = self._layout.pose(effect)
+        return self._posed.effect
 
     def solve(
         self,
         observation: Observation,
-        unmoved: Vector,
-        base: float,
-        steady: float | None,
-        effect: Matrix | None = None,
+        unmoved: Matrix,
+        base: Vector,
+        setpoints: Sequence[float],
+        target: Target | None,
     ) -> Vector:
         """The moves from `base`, which become the plan. `unmoved` is the prediction without them."""
         if observation.time_limit <= 0:
             raise SolveLate
-        tuning, setpoint = self._tuning, observation.setpoint.item(0)
-        down, up = self._limits.lower.item(0) - base, self._limits.upper.item(0) - base
-        total_move = None
-        if tuning.end_condition and steady is not None:
-            travel = float(self._travel.sum())
-            total_move = min(max(steady - base, down, -travel), up, travel) / self._drive_scale
-        reach = self._reach
-        if effect is not None and tuning.relative_weights:
-            reach = max(float(np.abs(effect).max()), 1e-6 * reach)
-        (low, high), error_scale = tuning.soft_limits, reach * self._drive_scale
-        targets: float | Vector = setpoint
+        layout, posed, aims = self._layout, self._posed, self._tuning.aims
+        wanted = [(setpoints[measure], setpoints[measure]) for measure in aims.ranked]
+        if target and not target.in_reach:
+            # A lesser measure must not pull the others away from where the target has put them.
+            pairs = ((setpoints[measure], target.measures[measure]) for measure in aims.ranked[1:])
+            wanted[1:] = [(min(pair), max(pair)) for pair in pairs]
+        ends = np.array([*self._drive_bands(base.tolist(), target), *wanted, *self._limited]).T
+        bands, path = ends.take(layout.groups, axis=1), unmoved.take(layout.watched, axis=0)
         if self._leads and observation.preview:
-            targets = np.array([observation.setpoint_ahead(lead) for lead in self._leads])
-        situation = Situation(
-            errors=(unmoved - targets) / error_scale,
-            room=(down / self._drive_scale, up / self._drive_scale),
-            total_move=total_move,
-            band=((low - targets) / error_scale, (high - targets) / error_scale),
-            dynamic_matrix=None if effect is None else effect / reach,
-        )
-        moves = self._solver.solve(situation, observation.time_limit) * self._drive_scale
-        levels = base + moves.cumsum()
-        self.plan, self.levels = levels[self._move_at].tolist(), levels.tolist()
+            for row, measure in enumerate(aims.ranked):
+                ahead = [observation.setpoint_ahead(lead, measure) for lead in self._leads[measure]]
+                path[row] -= np.subtract(ahead, setpoints[measure])
+        bands[:, layout.first_point :] -= path.ravel()
+        bands /= posed.scales
+        moves = self._solver.solve(posed.program, bands, observation.time_limit) * layout.spans
+        self._levels, self._age = base[:, None] + moves.reshape(len(base), -1).cumsum(axis=1), 0
         return moves
 
-    def next_output(self, held: float) -> Vector:
-        return np.array([self._limits.nearest(self.plan.pop(0), held)])
+    def next_output(self, held: Vector) -> Vector:
+        assert self._levels is not None
+        return self._limits.clip(self._levels[:, self._move_at[self._age]], held)
 
-    def fall_back(self, failure: SolveFailed, held: float, steady: float | None, elapsed: int) -> Proposal:
+    def fall_back(self, failure: SolveFailed, held: Vector, target: Target | None, elapsed: int) -> Proposal:
         # How far an abandoned solve got depends on the machine, and a replay must not.
         self._solver.reset()
-        self.levels = []
-        if self.plan and elapsed == 1:
-            action = "following the last plan"
-        elif steady is None:
-            action, self.plan = "holding the output", [held]
+        if self._levels is not None and self._age < len(self._move_at) and elapsed == 1:
+            action, output = "following the last plan", self.next_output(held)
         else:
-            action, self.plan = "heading for the steady output", [steady]
+            action = "heading for the steady output" if target else "holding the output"
+            output, self._levels = self._limits.clip(np.array(target.drives) if target else held, held), None
         late = isinstance(failure, SolveLate)
         cause = "ran out of time" if late else f"failed ({failure})"
-        return Proposal(self.next_output(held), warning=f"the solver {cause}; {action}", late=late)
+        return Proposal(output, warning=f"the solver {cause}; {action}", late=late)
+
+    def _drive_bands(self, base: list[float], target: Target | None) -> list[Band]:
+        """From `base`: each drive's room and where it must end, then where the resting ones should be."""
+        limits, bands = self._limits, list[Band]()
+        ends = zip(base, limits.lower.tolist(), limits.upper.tolist(), self._layout.travel, strict=True)
+        for drive, (start, lower, upper, travel) in enumerate(ends):
+            room = last = (lower - start, upper - start)
+            if target and self._tuning.end_condition:
+                total = min(max(target.drives[drive] - start, room[0], -travel), room[1], travel)
+                last = (total, total)
+            bands += [room, last]
+        for drive, value in self._tuning.aims.resting.items():
+            away = (target.drives[drive] if target else value) - base[drive]
+            bands.append((away, away))
+        return bands
 
 
-def leads_for(model: LinearModel, steps: Sequence[int]) -> list[float]:
+def leads_for(model: LinearModel, output: int, steps: Sequence[int], spans: Sequence[float]) -> list[float]:
     """Each point looks ahead by a little less than itself, as the drive will not really rest in a block."""
-    shortfall = model.ramp_shortfall(steps[0] - 1)
+    shortfall = model.strongest_path(output, steps[0], spans).ramp_shortfall(steps[0] - 1)
     return [step - shortfall for step in steps]

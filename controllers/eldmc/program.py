@@ -10,36 +10,16 @@ from controllers.interface import Matrix, Vector
 
 @dataclass(frozen=True)
 class Program:
-    """What stays the same from tick to tick. The law scales it so that its numbers are near one.
+    """Minimise sum move_weights |moves| + sum prices (how far each row of `matrix` moves is outside its band).
 
-    Minimise sum |errors + dynamic_matrix moves| + sum move_weights |moves| + limit_weight sum excess,
-    where the excess is how far each predicted error lies outside the band.
+    An error is a row whose band has no width, a soft limit one whose band has, and a drive's range one with
+    an infinite price. The planner scales it so that its numbers are near one.
     """
 
-    dynamic_matrix: Matrix
+    matrix: Matrix
+    prices: Vector
     move_weights: Vector
-    max_move: float | Vector
-    """One, or one for each move."""
-    limit_weight: float
-    """Zero when there are no soft limits."""
-    error_weights: float | Vector = 1.0
-    """What each point's error and excess count for."""
-
-
-@dataclass(frozen=True)
-class Situation:
-    """What changes each tick."""
-
-    errors: Vector
-    """Predicted measurement less set point, if no move is made."""
-    room: tuple[float, float]
-    """How far the output may get from where it is, down and up."""
-    total_move: float | None
-    """The end condition: what the moves must add up to."""
-    band: tuple[float | Vector, float | Vector]
-    """The soft limits, less the set point."""
-    dynamic_matrix: Matrix | None = None
-    """In place of the program's, from now on."""
+    max_move: Vector
 
 
 class SolveFailed(Exception):
@@ -51,8 +31,11 @@ class SolveLate(SolveFailed):
 
 
 class Solver(Protocol):
-    def solve(self, situation: Situation, time_limit: float) -> Vector:
-        """The best moves. Raises `SolveFailed`."""
+    def solve(self, program: Program, bands: Matrix, time_limit: float) -> Vector:
+        """The best moves, given the rows' lower and upper ends. Raises `SolveFailed`.
+
+        Every program has the shape of the first, and its infinite prices. The same one again costs less.
+        """
 
     def reset(self) -> None:
         """Forget earlier solves, so that the next result does not depend on them."""

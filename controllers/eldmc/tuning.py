@@ -12,8 +12,9 @@ from config.problems import SettingError
 from config.units import Amount
 from controllers.eldmc.blocks import in_blocks
 from controllers.eldmc.bound import Choice, best, candidates, settling_periods, try_horizons
+from controllers.eldmc.plan_settings import MAX_MOVES
 from controllers.eldmc.robustness import Uncertainty, clearance, robust_weights, weights_suffice
-from controllers.eldmc.settings import MAX_MOVES, EldmcSpec, ErrorBounds, soft_band
+from controllers.eldmc.settings import EldmcSpec, ErrorBounds
 from controllers.models.physical_settings import PhysicalSpec
 from controllers.settings import Periods, require_single_loop
 from controllers.tuning.interface import (
@@ -165,7 +166,7 @@ def warnings(job: Job) -> Iterator[SettingError]:
     settings: EldmcSpec = job.existing
     if settings.blocks or settings.load_filter:
         # The theorem covers neither, so the loop is tried instead.
-        low, high = soft_band(settings.soft_limits, job.context)[0]
+        low, high = settings.soft_band(job.context)[0]
         if not low <= job.context.setpoint[0] <= high:
             yield SettingError(
                 "the set point is outside the soft limits", "Change one of them.", "soft_limits"

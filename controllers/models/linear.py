@@ -54,6 +54,11 @@ class LinearModel:
         sizes = np.abs(response[:, :, channel]).max(axis=1)
         return int(np.argmax(sizes > 1e-10 * sizes.max())) + 1 if sizes.any() else None
 
+    def first_shown(self) -> NDArray[np.int_]:
+        """For each output, after how many periods any drive first shows in it. One if none ever does."""
+        sizes = np.abs(self.pulse_response(len(self.taps) + len(self.transition))[:, :, : self.drives])
+        return np.asarray((sizes > 1e-10 * sizes.max(axis=0)).any(axis=2).argmax(axis=0) + 1)
+
     def forecast_matrices(self, steps: Sequence[int]) -> NDArray[np.float64]:
         """For each of `steps`, the map from [x(k), w(k), w(k-1), ...] to y(k + step) with w(k) held."""
         lags, order, channels = self.taps.shape
@@ -109,14 +114,25 @@ class LinearModel:
             self.transition[np.ix_(kept, kept)], self.taps[:, kept, : self.drives], self.readout[:, kept]
         )
 
-    def with_loads(self) -> "LinearModel":
-        """The model with further, constant states: an unmeasured load on each drive."""
-        order, drives = len(self.transition), self.drives
-        transition = np.eye(order + drives)
-        transition[:order] = np.hstack([self.transition, self.taps.sum(axis=0)[:, :drives]])
-        taps = np.pad(self.taps, ((0, 0), (0, drives), (0, 0)))
+    def strongest_path(self, output: int, step: int, spans: Sequence[float]) -> "LinearModel":
+        """To one output, from the drive whose whole span has moved it furthest after so many periods."""
+        order = len(self.transition)
+        drive = int(
+            np.abs(self.forecast_matrices([step])[0, output, order : order + self.drives] * spans).argmax()
+        )
+        return LinearModel(self.transition, self.taps[:, :, [drive]], self.readout[[output]])
+
+    def with_loads(self, directions: Matrix | None = None) -> "LinearModel":
+        """The model with further, constant states: unmeasured loads, by default one on each drive."""
+        directions = np.eye(self.drives) if directions is None else directions
+        order, loads = len(self.transition), directions.shape[1]
+        transition = np.eye(order + loads)
+        transition[:order] = np.hstack(
+            [self.transition, self.taps.sum(axis=0)[:, : self.drives] @ directions]
+        )
+        taps = np.pad(self.taps, ((0, 0), (0, loads), (0, 0)))
         return replace(
-            self, transition=transition, taps=taps, readout=np.pad(self.readout, ((0, 0), (0, drives)))
+            self, transition=transition, taps=taps, readout=np.pad(self.readout, ((0, 0), (0, loads)))
         )
 
 

@@ -1,6 +1,9 @@
 """A reactor's linearisation along a path, cheaply enough to take afresh each tick."""
 
 from collections.abc import Sequence
+from functools import cache
+from itertools import chain
+from operator import sub
 
 import numpy as np
 from numpy.typing import NDArray
@@ -23,37 +26,53 @@ class Slopes:
     def __init__(self, usual: OperatingPoint, slots: Sequence[int]) -> None:
         self._states = [(index, abs(value) or 1.0) for index, value in enumerate(usual.state)]
         self._signals = [(slot, abs(usual.signals[slot]) or 1.0) for slot in slots]
+        self._columns = np.array([*range(len(usual.state)), *(len(usual.state) + slot for slot in slots)])
+        self._sizes = np.array([size for _, size in self._states + self._signals])
+        self._picks = np.eye(len(usual.state) + len(usual.signals))[self._columns]
 
     def at(self, rates: Rates, state: State, signals: Sequence[float]) -> Stack:
-        return np.asarray(self.along(rates, [(state, signals)])[0])
+        return self.linearised(rates, state, signals)[:, 1:]
 
-    def along(self, rates: Rates, path: Sequence[tuple[State, Sequence[float]]]) -> Stack:
-        found: list[float] = []
-        nudges = []
-        for at, acting in path:
-            state, signals = list(at), list(acting)
-            found += rates(state, signals)
-            for values, sizes in ((state, self._states), (signals, self._signals)):
-                for index, size in sizes:
-                    value = values[index]
-                    nudges.append(_NUDGE * (abs(value) + size))
-                    values[index] = value + nudges[-1]
-                    found += rates(state, signals)
-                    values[index] = value
-        table = np.array(found).reshape(len(path), 1 + len(self._states) + len(self._signals), -1)
-        changes: Stack = table[:, 1:] - table[:, :1]
-        return (changes / np.array(nudges, dtype=np.float64).reshape(len(path), -1, 1)).mT
+    def linearised(self, rates: Rates, state: State, signals: Sequence[float]) -> Stack:
+        """The function's own values as a first column, and then its slopes."""
+        state, signals = list(state), list(signals)
+        found, nudges = [rates(state, signals)], []
+        for values, sizes in ((state, self._states), (signals, self._signals)):
+            for index, size in sizes:
+                value = values[index]
+                nudges.append(_NUDGE * (abs(value) + size))
+                values[index] = value + nudges[-1]
+                found.append([*map(sub, rates(state, signals), found[0])])
+                values[index] = value
+        return np.asarray(np.array(found).T / [1.0, *nudges])
+
+    def along(self, rates: Rates, path: Stack, knots: NDArray[np.int_]) -> tuple[Stack, Stack]:
+        """The values at each row of `path`, which has the states and then the signals; the slopes at some."""
+        centres, order = path.take(knots, axis=0), len(self._states)
+        nudges = _NUDGE * (np.abs(centres.take(self._columns, axis=1)) + self._sizes)[:, :, None]
+        rows = np.concatenate([path, (centres[:, None] + nudges * self._picks).reshape(-1, path.shape[1])])
+        answers = map(rates, rows[:, :order].tolist(), rows[:, order:].tolist())
+        found = np.fromiter(chain.from_iterable(answers), float).reshape(len(rows), -1)
+        values = found[: len(path)]
+        changes = found[len(path) :].reshape(*nudges.shape[:2], -1) - values.take(knots, axis=0)[:, None]
+        return values, (changes / nudges).mT
 
 
-def sampled(slopes: Stack, duration: float) -> tuple[Stack, Stack]:
+def sampled(slopes: Stack, duration: float | Stack) -> tuple[Stack, Stack]:
     """Over `duration`: what a change in the state becomes, and what a constant added to the rates does.
 
     The exponential is Pade's (1, 2) approximant, which keeps steady gains exact and damps stiff modes.
     """
     order = slopes.shape[-2]
-    identity, by_state = np.eye(order), duration * slopes[..., :order]
-    held = np.linalg.solve(identity + by_state @ (by_state / 6 - identity * (2 / 3)), identity - by_state / 6)
+    (identity, two_thirds), by_state = _identities(order), duration * slopes[..., :order]
+    sixth = by_state / 6
+    held = np.linalg.solve(identity + by_state @ (sixth - two_thirds), identity - sixth)
     return identity + by_state @ held, duration * held
+
+
+@cache
+def _identities(order: int) -> tuple[Stack, Stack]:
+    return np.eye(order), np.eye(order) * (2 / 3)
 
 
 def halfway(before: State, after: State) -> State:

@@ -1,29 +1,29 @@
 """The same linear program, on a reactor's own equations linearised along the predicted path each tick."""
 
-from collections.abc import Callable, Sequence
+import math
+from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
 
-from controllers.eldmc.planner import Planner, Tuning, leads_for
-from controllers.eldmc.program import Program, SolveFailed, Solver
+from controllers.eldmc.layout import Tuning
+from controllers.eldmc.planner import Planner, leads_for
+from controllers.eldmc.program import SolveFailed, Solver
+from controllers.eldmc.target import Target, TargetProblem
 from controllers.estimator.kalman import KalmanFilter
-from controllers.estimator.rest import SteadyDrive
 from controllers.interface import Limits, Matrix, Observation, Proposal, Vector
-from controllers.models.integration import State, integrate
-from controllers.models.physical import OperatingPoint, in_periods
-from controllers.models.slopes import Slopes, Stack, halfway, sampled
-
-_TOLERANCE = 1e-4  # of a path that is only the centre of a linearisation, and is taken afresh each tick
-_HALVINGS = 3
+from controllers.models.physical import OperatingPoint, Port, in_periods
+from controllers.nonlinear_eldmc.path import Path
+from controllers.nonlinear_eldmc.quantities import Quantities
+from controllers.nonlinear_eldmc.steady import SteadyTarget
 
 
 class NonlinearEldmc:
     """y = path(last plan) + G (moves - last plan's moves), where G is the dynamic matrix along that path.
 
     The path starts from the Kalman filter's estimate, and the horizon from when a move first acts. Each
-    tick is thus one step of successive linear programming. The end condition is the drive that holds the
-    set point against the estimated disturbances; while there is none, the plan's end is left free.
+    tick is thus one step of successive linear programming. The end condition is the steady target, against
+    the estimated disturbances; while there is none, the plan's end is left free.
     """
 
     def __init__(
@@ -32,115 +32,103 @@ class NonlinearEldmc:
         point: OperatingPoint,
         limits: Limits,
         tuning: Tuning,
-        make_solver: Callable[[Program], Solver],
+        solver: Solver,
+        further: Sequence[Port] = (),
     ) -> None:
-        self._filter = estimator
-        self._model = model = estimator.model
-        self._measure, self._drive = model.outputs[0], model.drives[0]
-        self._shown = model.index(self._measure.name)
-        self._horizon, self._grid = tuning.horizon, tuning.grid
-        self._lengths = self._grid.lengths
+        """`further` are the quantities that have a limit and are not measures."""
+        self._filter, model, grid = estimator, estimator.model, tuning.grid
+        self._measures, self._blocked = len(model.outputs), grid.blocked
         self._lead = in_periods(model.delays[0], model.period)
-        self._unsettled = max(in_periods(delay, model.period) for delay in model.delays) - self._lead
-        self._prediction_ticks = round(self._lead + estimator.delay) + self._grid.points[-1]
-        self._acting = (self._grid.ages > 0)[:, None, :]
-        self._move_in = (self._acting.sum(axis=2)[:, 0] - 1).tolist()
-        self._slopes = Slopes(point, [model.drive_slot])
-        lowest, highest = sorted(self._drive.to_model(end.item(0)) for end in (limits.lower, limits.upper))
-        self._steady = SteadyDrive(model, self._slopes, lowest, highest)
-        at_rest = self._slopes.along(model.reactor.rates, [(point.state, point.signals)] * tuning.horizon)
-        leads: Sequence[float] = ()
-        if self._grid.blocked:
-            dead = self._prediction_ticks - self._grid.points[-1]
+        self._prediction_ticks = round(self._lead + estimator.delay) + grid.points[-1]
+        # Only a disturbance on its way can make the signals differ from step to step.
+        unsettled = max(in_periods(delay, model.period) for delay in model.delays) - self._lead
+        middles = grid.points - grid.lengths / 2
+        self._middles = (self._lead + middles[: int((middles <= unsettled).sum()) + 1]).tolist()
+        self._signals_at = np.minimum(np.arange(len(middles)), len(self._middles) - 1)
+        watched, problem = (
+            Quantities(estimator, point, [*model.outputs, *further]),
+            TargetProblem(tuning.aims, limits),
+        )
+        self._steady = SteadyTarget(estimator, point, problem, watched) if tuning.end_condition else None
+        self._path = Path(estimator, point, grid, watched)
+        resting = model.drives_at(point)[:, None].repeat(tuning.moves, axis=1)
+        effect = self._path.predict(point.state, resting, np.array([point.signals]))[1]
+        self._differences = np.eye(tuning.moves) - np.eye(tuning.moves, k=1)
+        leads = []
+        if grid.blocked:
             late = replace(model, output_delay=estimator.delay * model.period).linearised(point)
-            leads = leads_for(late, [dead + point for point in self._grid.points])
-        self._planner = Planner(self._dynamic_matrix(at_rest), limits, tuning, make_solver, leads)
+            steps = [self._prediction_ticks - grid.points[-1] + point for point in grid.points]
+            leads = [leads_for(late, measure, steps, problem.spans) for measure in range(self._measures)]
+        self._planner = Planner(effect, limits, tuning, solver, leads)
 
     def start(self, observation: Observation, output: Vector) -> None:
         self._filter.start(observation, output)
-        self._steady.forget()
+        self._path.forget()
         self._planner.reset()
+        if self._steady:
+            self._steady.forget()
 
     def propose(self, observation: Observation) -> Proposal:
-        self._filter.observe(observation)
-        held, planner = self._filter.history.rows.item(0), self._planner
-        base, signals = planner.base(observation, held), self._signals_ahead()
-        blocked = self._grid.blocked
-        final = observation.setpoint_ahead(self._prediction_ticks if blocked else 0)
-        steady = self._steady_output(final, signals[-1])
-        plan = (planner.levels if blocked else planner.plan[observation.elapsed - 1 :]) or [base]
+        estimator, planner = self._filter, self._planner
+        estimator.observe(observation)
+        held, rows = estimator.history.output, estimator.history.rows
+        base = planner.base(observation, held)
+        signals = [estimator.spans(rows, at, at + 0.5)[0][0] for at in self._middles]
+        ahead = self._prediction_ticks if self._blocked else 0
+        setpoints = [observation.setpoint_ahead(ahead, measure) for measure in range(self._measures)]
+        target = self._target(held, signals[-1], setpoints)
         try:
-            unmoved, effect = self._predict(base, plan, signals)
-            moves = planner.solve(observation, unmoved, base, steady, effect)
+            prediction = self._plan(observation, base, signals, setpoints, target)
         except SolveFailed as failure:
-            if blocked:  # with no plan, it must not run ahead of a ramp
-                steady = self._steady_output(observation.setpoint_ahead(0), signals[-1])
-            return planner.fall_back(failure, held, steady, observation.elapsed)
+            self._path.forget()
+            if self._blocked:  # with no plan, it must not run ahead of a ramp
+                target = self._target(held, signals[-1], observation.setpoint.tolist())
+            return replace(
+                planner.fall_back(failure, held, target, observation.elapsed), estimates=estimator.estimates()
+            )
         return Proposal(
             planner.next_output(held),
-            unmoved[-1:] + effect[-1] @ moves,
+            prediction,
             self._prediction_ticks,
-            estimates=self._filter.estimates(),
+            estimates=estimator.estimates(),
+            reachable=target.reachable if target else None,
         )
 
     def commit(self, applied: Vector) -> None:
         self._filter.commit(applied)
 
-    def _signals_ahead(self) -> list[Sequence[float]]:
-        """In the middle of each step of the horizon. Only a disturbance on its way can make them differ."""
-        rows, middles = self._filter.history.rows, self._grid.points - self._lengths / 2
-        changing = min(int((middles <= self._unsettled).sum()) + 1, self._horizon)
-        times = (self._lead + middles[:changing]).tolist()
-        signals: list[Sequence[float]] = [self._filter.spans(rows, at, at + 0.5)[0][0] for at in times]
-        return signals + signals[-1:] * (self._horizon - changing)
+    def _target(self, held: Vector, signals: Sequence[float], setpoints: list[float]) -> Target | None:
+        return self._steady.find(held.tolist(), signals, setpoints) if self._steady else None
 
-    def _steady_output(self, setpoint: float, signals: Sequence[float]) -> float | None:
-        estimator = self._filter
-        found = self._steady.find(estimator.rates, estimator.state, signals, self._measure.to_model(setpoint))
-        return None if found is None else self._drive.to_loop(found)
+    def _plan(
+        self,
+        observation: Observation,
+        base: Vector,
+        signals: Sequence[Sequence[float]],
+        setpoints: list[float],
+        target: Target | None,
+    ) -> Vector:
+        """Returns where the measures will be at the plan's end."""
+        levels = self._planner.rest_of_plan(base)
+        planned = ((levels - base[:, None]) @ self._differences).ravel()
+        if observation.elapsed > 1:
+            self._path.forget()
+        shown, effect = self._predict(levels, signals)
+        effect = self._planner.effect_near(effect)
+        unmoved = shown - effect @ planned
+        if not math.isfinite(unmoved.sum()):
+            raise SolveFailed("the predictions are out of range")
+        moves = self._planner.solve(observation, unmoved, base, setpoints, target)
+        self._path.follow(moves - planned)
+        return np.asarray(unmoved[: self._measures, -1] + effect[: self._measures, -1] @ moves)
 
-    def _predict(
-        self, base: float, plan: list[float], signals: list[Sequence[float]]
-    ) -> tuple[Vector, Matrix]:
-        """The measurement if no move were made from `base`, and each move's effect: both true near `plan`."""
-        levels = plan + plan[-1:] * (len(self._grid.starts) - len(plan))
-        outputs = [levels[move] for move in self._move_in]
+    def _predict(self, levels: Matrix, signals: Sequence[Sequence[float]]) -> tuple[Matrix, Matrix]:
+        estimator, state = self._filter, self._filter.state
+        each_step = np.array(signals) if len(signals) == 1 else np.array(signals)[self._signals_at]
         try:
-            shown, middles = self._path(outputs, signals)
-            effect = self._dynamic_matrix(self._slopes.along(self._filter.reactor.rates, middles))
+            if self._lead:
+                spans = estimator.spans(estimator.history.rows, 0, self._lead)
+                state = estimator.model.through(estimator.rates, state, spans)
+            return self._path.predict(state, levels, each_step)
         except (ArithmeticError, np.linalg.LinAlgError) as error:
             raise SolveFailed("the model cannot be integrated along the plan") from error
-        planned = np.diff([base, *levels])
-        unmoved = (np.array(shown) - self._measure.offset) / self._measure.scale - effect @ planned
-        if not np.isfinite(unmoved).all():
-            raise SolveFailed("the predictions are out of range")
-        return unmoved, effect
-
-    def _path(
-        self, outputs: list[float], signals: list[Sequence[float]]
-    ) -> tuple[list[float], list[tuple[State, Sequence[float]]]]:
-        """The measure at the end of each step, and the state and signals in its middle."""
-        estimator, model, rates = self._filter, self._model, self._filter.rates
-        state = model.through(rates, estimator.state, estimator.spans(estimator.history.rows, 0, self._lead))
-        shown: list[float] = []
-        middles: list[tuple[State, Sequence[float]]] = []
-        for output, others, length in zip(outputs, signals, self._lengths.tolist(), strict=True):
-            acting = list(others)
-            acting[model.drive_slot] = self._drive.to_model(output)
-            before, state = state, integrate(rates, state, acting, length * model.tick, _TOLERANCE)
-            shown.append(state[self._shown])
-            middles.append((halfway(before, state), acting))
-        return shown, middles
-
-    def _dynamic_matrix(self, slopes: Stack) -> Matrix:
-        """S(j + 1) = A(j) S(j) + b(j) for each move that has been made by period j."""
-        # An approximant follows a growing mode only over a short time, so long steps are halved first.
-        halvings = _HALVINGS if self._grid.blocked else 0
-        slopes = slopes * (self._lengths[:, None, None] / 2**halvings)
-        transitions, held = sampled(slopes, self._model.tick)
-        for _ in range(halvings):
-            transitions, held = transitions @ transitions, held + transitions @ held
-        effects = (held @ slopes[:, :, -1:]) * self._acting
-        for transition, before, effect in zip(transitions[1:], effects, effects[1:], strict=False):
-            effect += transition.dot(before)
-        return np.asarray(effects[:, self._shown] * (self._drive.scale / self._measure.scale))

@@ -2,37 +2,46 @@
 
 import math
 from collections.abc import Mapping
-from typing import TYPE_CHECKING, Literal
+from typing import TYPE_CHECKING, Annotated, Literal
 
 import numpy as np
-from pydantic import Field
+from pydantic import Discriminator, Field
 
-from config.fields import Name, Section, setting
+from config.fields import Name
 from config.problems import SettingError
 from config.units import Amount
 from controllers.context import LoopContext
-from controllers.eldmc.settings import (
+from controllers.eldmc.aim_settings import AimSpec
+from controllers.eldmc.plan_settings import (
     Blocks,
-    NumbersOrShare,
-    SoftLimits,
+    ByDrive,
+    Numbers,
+    Share,
     check_moves,
-    check_weights,
-    soft_band,
+    form_of,
+    listed_moves,
+    move_weights_for,
+    plain_form_of,
 )
 from controllers.estimator.settings import EstimatorSpec, require_physical
 from controllers.interface import Controller
 from controllers.models.kinds import ModelSpec
-from controllers.models.linear import LinearModel
-from controllers.settings import Periods, find_model, require_single_loop, single_loop_model
+from controllers.models.physical_settings import PhysicalSpec
+from controllers.settings import Periods, find_model
 
 if TYPE_CHECKING:
-    from controllers.eldmc.planner import Tuning
+    from controllers.eldmc.layout import Tuning
 
 _HORIZONS = (20, 40)
 _MOVES = 10
+_MOVE_WEIGHT = Amount(15, "%")
 
 
-class NonlinearEldmcSpec(Section):
+def _form_of(written: object) -> str:
+    return form_of(written) if isinstance(written, dict) else plain_form_of(written)
+
+
+class NonlinearEldmcSpec(AimSpec):
     """ELDMC's linear program on a reactor's own equations, starting from a Kalman filter's estimate."""
 
     kind: Literal["nonlinear-eldmc"]
@@ -45,50 +54,52 @@ class NonlinearEldmcSpec(Section):
     """How many moves are planned. By default 10."""
     blocks: Blocks | None = None
     """For a reactor that is slow beside the period. Then `horizon` counts points, and ramps are foreseen."""
-    move_weights: NumbersOrShare = Field(default_factory=lambda: Amount(15, "%"))
-    """A move's cost, as a share of its largest effect; or in units of error, for all moves or for each."""
-    soft_limits: SoftLimits | None = None
-    """Bounds on the predicted measurement."""
+    move_weights: Annotated[Numbers | Share | ByDrive, Discriminator(_form_of)] = Field(
+        default_factory=lambda: _MOVE_WEIGHT
+    )
+    """A move's cost, as a share of its largest effect; or in units of error, for all moves or for each.
+    Several drives may each have their own, by name."""
     estimator: EstimatorSpec = Field(default_factory=EstimatorSpec)
     """The Kalman filter's settings."""
 
     def build(self, loop: LoopContext, models: Mapping[str, ModelSpec]) -> Controller:
+        from controllers.eldmc.fit import operating_point
         from controllers.eldmc.highs_solver import HighsSolver
         from controllers.nonlinear_eldmc.law import NonlinearEldmc
 
-        require_single_loop(self.kind, loop)
         spec = require_physical(
             find_model(self.model, loop, models), self.model, "Use `kind: eldmc`.", "model"
         )
-        tuning = self.tuning(single_loop_model(models[self.model], loop), loop)
-        model = spec.wired(loop)
-        point = spec.point(model, loop)
-        return NonlinearEldmc(
-            self.estimator.build(model, point, loop), point, loop.limits, tuning, HighsSolver
-        )
+        tuning, further = self.tuning(spec, loop), self.aims(loop, spec)[1]
+        model, point = operating_point(self, spec, loop)
+        estimator = self.estimator.build(model, point, loop)
+        return NonlinearEldmc(estimator, point, loop.limits, tuning, HighsSolver(), further)
 
-    def tuning(self, linear: LinearModel, loop: LoopContext) -> "Tuning":
-        """With the defaults taken from the step response at the operating point."""
-        from controllers.eldmc.planner import Tuning
+    def tuning(self, spec: PhysicalSpec, loop: LoopContext) -> "Tuning":
+        """With the defaults taken from the step responses at the operating point."""
+        from controllers.eldmc.fit import linear_model, operating_point, require_effects
+        from controllers.eldmc.layout import Tuning
+        from controllers.models.idle import without_idle_modes
 
-        dead = (linear.relative_order() or 1) - 1
-        shortest, longest = _HORIZONS
+        aims, further = self.aims(loop, spec)
+        linear = linear_model(self, spec, loop, further)[0]
+        require_effects(linear, loop, further)
+        dead, (shortest, longest) = int(linear.first_shown().min()) - 1, _HORIZONS
         with np.errstate(all="ignore"):
-            response = np.abs(linear.step_response(dead + (self.horizon or longest))[dead:, 0, 0])
-        if not response.max() <= 1e6 * response[:3].max():
-            cause = f"the model runs away within {len(response)} periods"
+            steps = linear.step_response(dead + (self.horizon or longest))[dead:, :, : linear.drives]
+        responses = np.abs(steps * (loop.limits.upper - loop.limits.lower)).max(axis=2)
+        if not (responses.max(axis=0) <= 1e6 * responses[:3].max(axis=0)).all():
+            cause = f"the model runs away within {len(responses)} periods"
             raise SettingError(cause, "Use a shorter horizon, or a shorter period.", "horizon")
-        written = self.move_weights
-        with setting("move_weights"):
-            weights = [written.to("%") / 100] if isinstance(written, Amount) else written
-        relative = isinstance(written, Amount)
-        moves = self.moves or (len(weights) if len(weights) > 1 else 0)
-        risen = int(np.argmax(response >= 0.9 * response.max())) + 1
+        moves = self.moves or listed_moves(self.move_weights)
+        risen = int(np.argmax(responses >= 0.9 * responses.max(axis=0), axis=0).max()) + 1
         horizon = self.horizon or max(min(2 * risen, longest), shortest, 2 * moves)
         moves = moves or min(_MOVES, math.ceil(horizon / 2))
-        check_moves(moves, horizon)
-        check_weights(weights, moves)
-        band, limit_weight = soft_band(self.soft_limits, loop)
-        weights = weights * (moves // len(weights))
-        blocks = self.blocks.periods(loop) if self.blocks else None
-        return Tuning(horizon, weights, True, band, limit_weight, relative_weights=relative, blocks=blocks)
+        check_moves(moves, horizon, len(loop.drives))
+        model, point = operating_point(self, spec, loop)
+        # A batch has no steady state to end at but its own end.
+        settles = len(without_idle_modes(model.continuous(point)).a) == len(point.state)
+        weights = move_weights_for(self.move_weights, _MOVE_WEIGHT, moves, loop)
+        return Tuning(
+            horizon, weights, settles, aims, blocks=self.blocks.periods(loop) if self.blocks else None
+        )

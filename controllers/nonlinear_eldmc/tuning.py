@@ -7,7 +7,7 @@ import numpy as np
 
 from config.problems import SettingError
 from controllers.eldmc.blocks import in_blocks
-from controllers.eldmc.planner import Tuning
+from controllers.eldmc.layout import Tuning
 from controllers.estimator.settings import require_physical
 from controllers.models.kinds import ModelSpec
 from controllers.settings import Periods
@@ -55,7 +55,7 @@ class Spec(RobustRequirements):
         block.pop("move_weights", None)
         job.build(block)  # refuses a model or a loop that does not suit
         names, tuning = list(self.plants(job)), _tuning(job, block)
-        block |= {"horizon": tuning.horizon, "moves": len(tuning.move_weights)}
+        block |= {"horizon": tuning.horizon, "moves": tuning.moves}
         tried: list[tuple[dict[str, Any], LoopGains]] = []
         for percent, periods in _LADDER:
             time = f"{periods * job.context.period:g} s"
@@ -83,7 +83,7 @@ class Spec(RobustRequirements):
 
 
 def warnings(job: Job) -> Iterator[SettingError]:
-    low, high = _tuning(job, job.written).soft_limits
+    low, high = job.existing.soft_band(job.context)[0]
     if not low <= job.context.setpoint[0] <= high:
         yield SettingError("the set point is outside the soft limits", "Change one of them.", "soft_limits")
     calm = settles(job, 0) if job.existing.blocks else _settles(job, job.written, job.model)
@@ -107,7 +107,7 @@ def _settles(job: Job, block: Mapping[str, Any], plant: ModelSpec) -> bool:
 
 def _tuning(job: Job, block: Mapping[str, Any]) -> Tuning:
     settings: Any = job.settings(block)
-    tuning: Tuning = settings.tuning(job.linear(), job.context)
+    tuning: Tuning = settings.tuning(job.model, job.context)
     return tuning
 
 

@@ -1,0 +1,126 @@
+"""From the loop's aims and a dynamic matrix to the program's rows and prices."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from typing import NamedTuple
+
+import numpy as np
+from scipy.linalg import block_diag
+
+from controllers.eldmc.grid import Grid
+from controllers.eldmc.program import Program
+from controllers.eldmc.target import Aims, drive_spans
+from controllers.interface import Limits, Matrix, Vector
+
+_FAINTEST = 1e-6  # of an effect at the operating point: less is not scaled up any further
+_LEAST_USE = (
+    0.01  # a drive that serves only a limit is priced as if it had this share of the best one's effect
+)
+
+
+class MoveWeights(NamedTuple):
+    """Of one drive."""
+
+    each: Sequence[float]
+    """r_0 to r_p, in units of error for a unit of the drive."""
+    relative: bool = False
+    """They are shares of a move's largest effect within the horizon instead, however that changes."""
+
+
+@dataclass(frozen=True)
+class Tuning:
+    horizon: int
+    """nh."""
+    move_weights: Sequence[MoveWeights]
+    end_condition: bool = True
+    aims: Aims = field(default_factory=Aims)
+    observer_pole: float | None = None
+    """With it, errors are put down to a load on the drive. The paper takes them to stay as they are."""
+    load_periods: float | None = None
+    """Of a Kalman filter for that load, in place of the pole."""
+    blocks: tuple[int, int] | None = None
+    """The periods of the first block and of the whole plan. Then `horizon` counts points, not periods."""
+
+    @property
+    def moves(self) -> int:
+        return len(self.move_weights[0].each)
+
+    @property
+    def grid(self) -> Grid:
+        if self.blocks:
+            return Grid.in_blocks(self.moves, self.horizon, *self.blocks)
+        return Grid.every_period(self.moves, self.horizon)
+
+
+class Posed(NamedTuple):
+    effect: Matrix
+    """Quantities x points x moves, in the loop's units. The moves run through one drive's, then the next's."""
+    program: Program
+    scales: Vector
+    """What a unit of each row is, in the loop's units."""
+    reach: Matrix
+    """The largest effect that a whole span of a drive has on each quantity, shaped to divide an `effect`."""
+
+
+class Layout:
+    """The rows come in groups that share a band: each drive's levels and its last one, each resting drive's
+    levels again, each controlled measure's points, and each limit's.
+
+    Solvers' tolerances are absolute, so all is in shares of a drive's span, or of the largest effect of one.
+    """
+
+    def __init__(self, effect: Matrix, limits: Limits, tuning: Tuning) -> None:
+        """`effect` is the dynamic matrix at the operating point."""
+        aims, grid, moves = tuning.aims, tuning.grid, tuning.moves
+        spans, points = np.array(drive_spans(limits)), len(grid.points)
+        self._aims, self._moves, self._resting = aims, moves, list(aims.resting)
+        self.spans: Vector = np.repeat(spans, moves)
+        travel = np.outer(limits.max_move, grid.move_periods)
+        self.travel: list[float] = travel.sum(axis=1).tolist()
+        """How far each drive can go within the plan."""
+        self._max_move = travel.ravel() / self.spans
+        self.watched = [*aims.ranked, *(bound.quantity for bound in aims.bounds)]
+        """The quantity behind each group of points."""
+        sizes = [moves - 1, 1] * len(spans) + [moves] * len(aims.resting) + [points] * len(self.watched)
+        self.groups = np.repeat(np.arange(len(sizes)), sizes)
+        self.first_point = len(self.groups) - points * len(self.watched)
+        levels = block_diag(*[np.tri(moves)] * len(spans)).reshape(len(spans), moves, -1)
+        self._levels = np.vstack([*levels, *levels[self._resting]])
+        self._level_scales = np.repeat([*spans, *spans[self._resting]], moves)
+        self._hard = np.full(len(self.spans), math.inf)
+        self._point_weights = grid.error_weights
+        self._level_weights = np.bincount(grid.move_at_points, grid.error_weights, moves)
+        self._weights = np.pad(aims.weights, (0, len(effect) - len(aims.weights)))
+        self._relative = np.array([[each.relative] for each in tuning.move_weights])
+        self._move_weights = np.array([each.each for each in tuning.move_weights], dtype=float)
+        self._spans, self._faintest = spans, _FAINTEST * self._reaches(effect)
+
+    def pose(self, effect: Matrix) -> Posed:
+        aims, watched = self._aims, self.watched
+        reaches = np.maximum(self._reaches(effect), self._faintest)
+        reach, uses = reaches.max(axis=1), (reaches * self._weights[:, None]).max(axis=0)
+        unit = uses.max()
+        uses = np.maximum(uses / unit, _LEAST_USE)
+        errors = [aims.weights[each] * reach[each] / unit for each in aims.ranked]
+        prices = [
+            self._hard,
+            *(aims.rest_weight * uses[drive] * self._level_weights for drive in self._resting),
+            *(price * self._point_weights for price in (*errors, *(bound.weight for bound in aims.bounds))),
+        ]
+        scaled = self.spans / reach[:, None, None]
+        program = Program(
+            np.concatenate([self._levels, *(effect * scaled)[watched]]),
+            np.concatenate(prices),
+            (
+                self._move_weights * np.where(self._relative, uses[:, None], self._spans[:, None] / unit)
+            ).ravel(),
+            self._max_move,
+        )
+        scales = np.concatenate([self._level_scales, reach[watched].repeat(len(self._point_weights))])
+        return Posed(effect, program, scales, 1 / scaled)
+
+    def _reaches(self, effect: Matrix) -> Matrix:
+        """Quantities x drives."""
+        by_drive = np.abs(effect).reshape(*effect.shape[:2], -1, self._moves)
+        return np.asarray(by_drive.max(axis=(1, 3)) * self._spans)

@@ -1,0 +1,95 @@
+"""What a loop is after, and the steady state that comes nearest to it: the end condition."""
+
+import math
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import NamedTuple
+
+import numpy as np
+
+from controllers.eldmc.ranking import Band, in_order_of_rank
+from controllers.interface import Limits, Vector
+
+
+class Bound(NamedTuple):
+    """A soft limit. The quantities that a law predicts are the measures, and then any others with a limit."""
+
+    quantity: int
+    low: float
+    high: float
+    weight: float
+    at_rest: bool = True
+    """It also bounds the steady state, where it outranks every set point. The paper's does not."""
+
+
+@dataclass(frozen=True)
+class Aims:
+    """In the loop's units."""
+
+    weights: Sequence[float] = (1.0,)
+    """What a unit of each measure's error costs. With none, a measure is not controlled."""
+    ranked: Sequence[int] = (0,)
+    """The controlled measures, the most important first."""
+    bounds: Sequence[Bound] = ()
+    resting: Mapping[int, float] = field(default_factory=dict)
+    """Where a drive should be when no set point or limit needs it."""
+    rest_weight: float = 0.0
+    """What being away from there costs at each point, as a share of the largest effect that it has."""
+
+
+class Target(NamedTuple):
+    drives: list[float]
+    measures: list[float]
+    """The set points, but for those that are out of reach."""
+    in_reach: bool
+
+    @property
+    def reachable(self) -> Vector | None:
+        return None if self.in_reach else np.array(self.measures)
+
+
+def drive_spans(limits: Limits) -> list[float]:
+    return [span if 0 < span < math.inf else 1.0 for span in (limits.upper - limits.lower).tolist()]
+
+
+class TargetProblem:
+    """In order: the drives' ranges, the limits, the set points by their weights, and the resting targets."""
+
+    def __init__(self, aims: Aims, limits: Limits) -> None:
+        self._aims, self.spans = aims, drive_spans(limits)
+        self.ranges: list[Band] = list(zip(limits.lower.tolist(), limits.upper.tolist(), strict=True))
+        bounds = sorted((each for each in aims.bounds if each.at_rest), key=lambda each: -each.weight)
+        self._limited = [(each.low, each.high) for each in bounds]
+        self._quantities = [*(each.quantity for each in bounds), *aims.ranked]
+        self._resting = [(value, value) for value in aims.resting.values()]
+        self._own_slopes = np.diag(self.spans).tolist()
+
+    def solve(
+        self,
+        drives: Sequence[float],
+        settled: Sequence[float],
+        gains: Sequence[Sequence[float]],
+        setpoints: Sequence[float],
+        ranges: Sequence[Band] = (),
+    ) -> Target:
+        """Each quantity would settle there under `drives`. Its `gains` are for a whole span of each drive."""
+        aims, own, count = self._aims, self._own_slopes, len(drives)
+        found = in_order_of_rank(
+            [
+                *drives,
+                *(settled[each] for each in self._quantities),
+                *(drives[each] for each in aims.resting),
+            ],
+            [*own, *(gains[each] for each in self._quantities), *(own[each] for each in aims.resting)],
+            [
+                *(ranges or self.ranges),
+                *self._limited,
+                *((setpoints[each], setpoints[each]) for each in aims.ranked),
+                *self._resting,
+            ],
+        )
+        measures, in_reach = list(setpoints), True
+        for measure, value in zip(aims.ranked, found[count + len(self._limited) :], strict=False):
+            if not math.isclose(value, setpoints[measure], abs_tol=1e-9 * max(map(abs, gains[measure]))):
+                measures[measure], in_reach = value, False
+        return Target(found[:count], measures, in_reach)

@@ -1,0 +1,144 @@
+"""The steady target of a reactor: the linear target problem, posed again wherever its last answer lay."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+from operator import mul
+
+import numpy as np
+from scipy.linalg.lapack import dgesv
+
+from controllers.eldmc.target import Target, TargetProblem
+from controllers.estimator.kalman import KalmanFilter
+from controllers.models.integration import State
+from controllers.models.physical import OperatingPoint
+from controllers.models.slopes import Slopes
+from controllers.nonlinear_eldmc.quantities import Quantities
+
+_MOST_ITERATIONS = 6
+_CLOSE = 0.03  # of a span or a reach. The next step would be about its square, and the next tick takes that
+_FOREVER = 1e7  # periods. As a time step it makes an integrator's gain large instead of infinite
+_SHRINK, _GROW, _LEAST_STRIDE = 0.4, 1.5, 1e-3
+
+
+@dataclass
+class _Search:
+    state: State
+    """Empty after a breakdown."""
+    drives: list[float]
+    strides: list[float]
+    """The longest step of each drive, as a share of its span."""
+    steps: list[float]
+    """The last."""
+
+
+class SteadyTarget:
+    """A few of Newton's steps a tick, continued at the next.
+
+    A set point beyond the peak of a gain curve would throw those from side to side, so a drive's steps shorten
+    each time that they turn back, and the search ends on the peak.
+    """
+
+    def __init__(
+        self, estimator: KalmanFilter, point: OperatingPoint, problem: TargetProblem, watched: Quantities
+    ) -> None:
+        self._filter, self._problem, self._watched = estimator, problem, watched
+        model, self._order = estimator.model, len(point.state)
+        self._slopes = Slopes(point, watched.slots)
+        self._drives = list(zip(watched.slots, model.drives, strict=True))
+        self._by_span = np.array(
+            [1.0, *(port.scale * span for port, span in zip(model.drives, problem.spans, strict=True))]
+        )
+        self._leak = np.eye(self._order) / (_FOREVER * model.tick)
+        self._pushes = [0, *range(1 + self._order, 1 + self._order + len(model.drives))]
+        self._positive = [value > 0 for value in point.state]
+        self._search: _Search | None = None
+        self._setpoints: Sequence[float] = ()
+
+    def forget(self) -> None:
+        self._search = None
+
+    def find(self, held: list[float], signals: Sequence[float], setpoints: Sequence[float]) -> Target | None:
+        """None if there is no steady state, or it is not found yet."""
+        last, present = self._search, _Search(self._filter.state, held, [1.0] * len(held), [0.0] * len(held))
+        # A new set point is sought from the present state: of several steady states, the plan must end at
+        # the one in reach.
+        searches = (last, present) if setpoints == self._setpoints else (present, last)
+        self._setpoints = setpoints
+        for search in filter(None, searches):
+            if found := self._iterate(search, signals, setpoints):
+                self._search = search
+                return found
+        self._search = next((search for search in (last, present) if search and search.state), None)
+        return None
+
+    def _iterate(
+        self, search: _Search, signals: Sequence[float], setpoints: Sequence[float]
+    ) -> Target | None:
+        acting = list(signals)
+        for _ in range(_MOST_ITERATIONS):
+            for (slot, port), value in zip(self._drives, search.drives, strict=True):
+                acting[slot] = port.to_model(value)
+            try:
+                changes = self._steady_changes(search.state, acting)
+            except (ArithmeticError, ValueError):
+                search.state = []
+                return None
+            target = self._linear_target(search, changes, setpoints)
+            if self._step(search, changes, target):
+                return target
+        return None
+
+    def _steady_changes(self, state: State, signals: Sequence[float]) -> list[list[float]]:
+        """A row for each state: its change until rest, and for a span of each drive. A computed one's is its value."""
+        order, watched = self._order, self._watched
+        table = self._slopes.linearised(self._filter.reactor.rates, state, signals)
+        table[:, 0] += self._filter.drift
+        *_, changes, failed = dgesv(self._leak - table[:, 1 : 1 + order], table.take(self._pushes, axis=1))
+        if watched.any_computed:
+            table = self._slopes.linearised(watched.computed, state, signals)
+            changes = np.vstack([changes, table[:, self._pushes] + table[:, 1 : 1 + order] @ changes])
+        rows: list[list[float]] = (changes * self._by_span).tolist()
+        if failed or not math.isfinite(sum(map(sum, rows))):
+            raise ArithmeticError("there is no steady state near")
+        return rows
+
+    def _linear_target(
+        self, search: _Search, changes: list[list[float]], setpoints: Sequence[float]
+    ) -> Target:
+        problem, settled, gains = self._problem, [], []
+        for port, place in zip(self._watched.ports, self._watched.places, strict=True):
+            change, *by_drive = changes[place]
+            settled.append(port.to_loop(change + (search.state[place] if place < self._order else 0.0)))
+            gains.append([gain / port.scale for gain in by_drive])
+        ranges = []
+        for (low, high), value, stride, span in zip(
+            problem.ranges, search.drives, search.strides, problem.spans, strict=True
+        ):
+            within = min(max(value, low), high)
+            ranges.append((max(low, within - stride * span), min(high, within + stride * span)))
+        return problem.solve(search.drives, settled, gains, setpoints, ranges)
+
+    def _step(self, search: _Search, changes: list[list[float]], target: Target) -> bool:
+        """Towards the target. True if it was close."""
+        spans, reaches = self._problem.spans, self._watched.reaches(search.state)
+        steps = [
+            (new - old) / span for new, old, span in zip(target.drives, search.drives, spans, strict=True)
+        ]
+        moved = [sum(map(mul, row[1:], steps), row[0]) for row in changes[: self._order]]
+        close = all(abs(change) <= _CLOSE * reach for change, reach in zip(moved, reaches, strict=True))
+        share = 1 / max([1.0, *(abs(moved[index]) / reaches[index] for index in self._watched.thermal)])
+        search.state = [
+            max(old + share * change, old / 10) if positive and old > 1e-12 else old + share * change
+            for old, change, positive in zip(search.state, moved, self._positive, strict=True)
+        ]
+        for drive, (step, last, stride) in enumerate(zip(steps, search.steps, search.strides, strict=True)):
+            held_back, turned = abs(step) > 0.999 * stride, step * last < 0
+            swinging = turned and share == 1 and (held_back or abs(step) > max(_CLOSE, abs(last) / 2))
+            search.strides[drive] = (
+                max(_SHRINK * abs(step), _LEAST_STRIDE) if swinging else min(_GROW * stride, 1.0)
+            )
+            search.drives[drive] += share * step * spans[drive]
+            close &= abs(step) <= _CLOSE and (turned or not held_back)
+        search.steps = steps
+        return close
