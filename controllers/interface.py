@@ -68,13 +68,13 @@ class Observation:
     """By the name of each analysed or entered input among the measures and states: its recent results,
     oldest sample first. `measured` and `states` repeat the last of them until there is a newer."""
 
-    def setpoint_ahead(self, periods: float) -> float:
-        """The first set point that far ahead, as far as it is known."""
+    def setpoint_ahead(self, periods: float, measure: int = 0) -> float:
+        """One measure's set point that far ahead, as far as it is known."""
         if self.preview is None or periods <= 0:
-            return self.setpoint.item(0)
+            return self.setpoint.item(measure)
         whole, share = int(periods), periods % 1
-        before = self.preview(whole).item(0)
-        return before + share * (self.preview(whole + 1).item(0) - before) if share else before
+        before = self.preview(whole).item(measure)
+        return before + share * (self.preview(whole + 1).item(measure) - before) if share else before
 
 
 class Estimate(NamedTuple):
