@@ -157,7 +157,7 @@ def _counted(unit: Any) -> "Dimension":
 class Dimension:
     powers: frozenset[tuple[str, float]] = frozenset()
 
-    def times(self, other: "Dimension", power: int) -> "Dimension":
+    def times(self, other: "Dimension", power: float) -> "Dimension":
         powers = dict(self.powers)
         for name, count in other.powers:
             powers[name] = powers.get(name, 0) + power * count

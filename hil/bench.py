@@ -28,8 +28,7 @@ class Bench:
         self._taps = find_taps(file, rig, self._vessels)
         self._feeds, self._links = find_feeds(file, rig, self._vessels, self._taps)
         self._constants = {n: _unremarkable(rig, n) for n in rig.wired_inputs if n not in self._taps}
-        mentioned = {*file.initial, *(name for event in file.events for name in event.set or ())}
-        self.adrift = {name: value for name, value in self._constants.items() if name not in mentioned}
+        self.adrift = {name: value for name, value in self._constants.items() if name not in file.mentioned}
         """The inputs that read no plant and are given no value, with the one that they are left at."""
         self.sensors: dict[str, Sensor] = {}
         for name, amount in file.initial.items():
@@ -74,11 +73,13 @@ class Bench:
 
     def change(self, name: str, amount: Amount) -> Callable[[], None]:
         """Checks a new value now, and returns what makes the change."""
-        changes = [(v, v.convert(name, amount)) for v in self._vessels if name in v.plant.units]
+        changes = [(v, v.convert(name, amount)) for v in self._vessels if v.takes(name)]
         constant = {name: amount.to(self._rig.inputs[name].unit)} if name in self._constants else {}
         if not (changes or constant):
             if name in self._rig.inputs and self._rig.inputs[name].entered:
                 raise SettingError(f"'{name}' is entered", "Use a `command` with `action: enter`.")
+            if any(name in v.plant.computed for v in self._vessels):
+                raise SettingError(f"'{name}' is computed", "Set what it is computed from, or use `at_rest`.")
             known = [*(quantity for v in self._vessels for quantity in v.plant.units), *self._constants]
             raise SettingError(f"the plant has no '{name}'", suggest(name, known))
 

@@ -17,7 +17,12 @@ def scenario_for(rig: Rig) -> ScenarioFile:
     if len(loops) == 1 and len(models) == 1:
         model, context = models[0], loops[0].context
         if isinstance(model, ParallelCstrSpec) and set(loops[0].outputs) == {"heater", "coolant_valve"}:
-            written["plant"] = {"kind": "lab-rig", "parameters": model.parameters, "output": model.output}
+            written["plant"] = {
+                "kind": "lab-rig",
+                "parameters": model.parameters,
+                "output": model.output,
+                "computed": model.computed,
+            }
             written["sensors"] = {context.measures[0].name: {"lag": "2 s"}}
             written["actuators"] = {"coolant_valve": {"travel_time": "10 s"}}
         elif isinstance(model, ExothermicCstrSpec):

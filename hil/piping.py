@@ -5,6 +5,7 @@ from dataclasses import dataclass
 
 from config.fields import setting
 from config.problems import SettingError, suggest
+from config.terms import Node
 from config.units import Conversion, conversion
 from controllers.context import Signal
 from hil.plants.linear import LinearPlant
@@ -12,7 +13,6 @@ from hil.scenario_sections import ScenarioFile
 from hil.vessels import Vessel
 from runtime.rig.checked import Rig
 from runtime.rig.curves import Drive
-from runtime.rig.terms import Node
 
 _CHOICES = ("min", "max", "mean", "median", "scaled")
 
@@ -64,7 +64,8 @@ def find_taps(file: ScenarioFile, rig: Rig, vessels: Sequence[Vessel]) -> dict[s
         for context in contexts:
             placed |= {signal.name: key for key, signal in {**context.disturbances, **context.states}.items()}
         pairs = {probe: quantity for name, quantity in placed.items() for probe in _probes(rig, name)}
-        pairs |= {name: name for name in rig.inputs if name in vessel.plant.units and name not in taps}
+        by_name = vessel.plant.units.keys() - taps.keys() - (file.mentioned & {*vessel.plant.computed})
+        pairs |= {name: name for name in rig.inputs if name in by_name}
         pairs |= placed | {name: spec.reads for name, spec in file.sensors.items() if spec.reads}
         probes = {probe for name in measured for probe in _probes(rig, name)}
         for name, quantity in pairs.items():
@@ -75,7 +76,8 @@ def find_taps(file: ScenarioFile, rig: Rig, vessels: Sequence[Vessel]) -> dict[s
                 elif name in probes:
                     taps[name] = _added_up(name, [*taps[name], tap])
         measured_before |= probes & taps.keys()
-    _check_named({name: spec.reads for name, spec in file.sensors.items()}, vessels, "sensors", "reads")
+    known = [quantity for vessel in vessels for quantity in vessel.plant.units]
+    _check_named({name: spec.reads for name, spec in file.sensors.items()}, known, "sensors", "reads")
     for signal in (signal for loop in rig.loops.values() for signal in loop.context.measures):
         wired = [name for name in rig.file.wired_inputs if name in rig.behind(signal.name)]
         if wired and taps.keys().isdisjoint(wired):
@@ -105,7 +107,8 @@ def _added_up(name: str, taps: list[Tap]) -> list[Tap]:
 def find_feeds(
     file: ScenarioFile, rig: Rig, vessels: Sequence[Vessel], taps: Mapping[str, Sequence[Tap]]
 ) -> tuple[list[Feed], list[Link]]:
-    _check_named({name: spec.drives for name, spec in file.actuators.items()}, vessels, "actuators", "drives")
+    known = [quantity for vessel in vessels for quantity in vessel.plant.units if vessel.takes(quantity)]
+    _check_named({name: spec.drives for name, spec in file.actuators.items()}, known, "actuators", "drives")
     feeds, links = list[Feed](), list[Link]()
     for vessel in vessels:
         owned = [name for loop in vessel.loops for name in loop.outputs]
@@ -115,7 +118,7 @@ def find_feeds(
         feeds += [
             Feed(rig.outputs[name].as_drive(), _tap(vessel, quantity, rig.outputs[name], "actuators"))
             for name, quantity in direct.items()
-            if quantity in vessel.plant.units
+            if vessel.takes(quantity)
         ]
         free = [quantity for quantity in vessel.plant.inputs if quantity not in direct.values()]
         for drive in (drive for loop in vessel.loops for drive in loop.drives):
@@ -154,8 +157,7 @@ def _tap(vessel: Vessel, quantity: str, signal: Signal, section: str) -> Tap:
         return Tap(vessel, quantity, conversion(signal.unit, unit) if unit and signal.unit else Conversion())
 
 
-def _check_named(named: Mapping[str, str | None], vessels: Sequence[Vessel], section: str, key: str) -> None:
-    known = [quantity for vessel in vessels for quantity in vessel.plant.units]
+def _check_named(named: Mapping[str, str | None], known: Sequence[str], section: str, key: str) -> None:
     for name, quantity in named.items():
         if quantity and quantity not in known:
             raise SettingError(f"the plant has no '{quantity}'", suggest(quantity, known), section, name, key)

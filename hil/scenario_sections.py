@@ -94,10 +94,15 @@ class ScenarioFile(Section):
     seed: Integer = Field(default=1, ge=0)
     plant: PlantSpec | None = None
     """By default each loop runs against its controller's own model."""
-    at_rest: dict[str, Quantity] = Field(default_factory=dict, max_length=1)
-    """Start a reactor at the steady state in which this one state has this value."""
+    at_rest: dict[str, Quantity] = Field(default_factory=dict, max_length=16)
+    """Start a reactor at the steady state in which these states, outputs and signals have these values."""
     initial: dict[str, Quantity] = Field(default_factory=dict)
     """Starting values of the plant's quantities, or of inputs that read none."""
     sensors: dict[Name, SensorSpec] = Field(default_factory=dict)
     actuators: dict[Name, ActuatorSpec] = Field(default_factory=dict)
     events: list[EventSpec] = Field(default_factory=list)
+
+    @property
+    def mentioned(self) -> set[str]:
+        """Whatever is given a value, at the start or later."""
+        return {*self.initial, *(name for event in self.events for name in event.set or ())}

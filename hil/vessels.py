@@ -33,6 +33,10 @@ class Vessel:
     _travelling: list[tuple[float, int, str, float]] = field(default_factory=list)
     _order: "itertools.count[int]" = field(default_factory=itertools.count)
 
+    def takes(self, name: str) -> bool:
+        """Whether the plant has such a quantity that can be set."""
+        return name in self.plant.units and name not in self.plant.computed
+
     def read(self, name: str) -> float:
         """As a sensor upstream of any delay sees it."""
         return self._upstream[name] if name in self._upstream else self.plant.get(name)
@@ -72,7 +76,7 @@ def build_vessels(file: ScenarioFile, rig: Rig) -> list[Vessel]:
     for vessel in vessels:
         _settle(vessel, file.at_rest)
         for name, amount in file.initial.items():
-            if name in vessel.plant.units:
+            if vessel.takes(name):
                 with setting("initial", name):
                     vessel.plant.set(name, vessel.convert(name, amount))
                 vessel.given.add(name)
@@ -80,15 +84,20 @@ def build_vessels(file: ScenarioFile, rig: Rig) -> list[Vessel]:
 
 
 def _settle(vessel: Vessel, at_rest: Mapping[str, Amount]) -> None:
-    plant = vessel.plant
+    plant, targets = vessel.plant, {}
+    if not at_rest:
+        return
+    if not isinstance(plant, ReactorPlant):
+        cause = "a linear plant always starts at rest"
+        raise SettingError(cause, "Use `initial` to say where.", "at_rest", next(iter(at_rest)))
     for name, amount in at_rest.items():
         with setting("at_rest", name):
-            if not isinstance(plant, ReactorPlant):
-                raise SettingError("a linear plant always starts at rest", "Use `initial` to say where.")
-            if name not in plant.states:
-                raise SettingError("a steady state is not found from this", suggest(name, plant.states))
-            plant.settle(name, vessel.convert(name, amount))
-            vessel.given.update(plant.inputs)
+            if name not in plant.steadied:
+                raise SettingError("a steady state is not found from this", suggest(name, plant.steadied))
+            targets[name] = vessel.convert(name, amount)
+    with setting("at_rest", next(iter(at_rest))):
+        plant.settle(targets)
+    vessel.given.update(plant.inputs, targets)
 
 
 def _plant(spec: PlantSpec, period: float) -> Plant:

@@ -223,7 +223,7 @@ def _guaranteed(job: Job, known: Uncertainty, choice: Choice) -> dict[str, Any]:
     if isinstance(job.model, PhysicalSpec):  # only a reactor says where it would rest
         model = job.model.wired(job.context)
         point = job.model.point(model, job.context)
-        rest = model.outputs[0].to_loop(point.state[model.index(job.model.output)])
+        rest = model.outputs[0].to_loop(model.value_at(job.model.output, point))
         rest += known.gain * float((limits.lower[0] + limits.upper[0]) / 2 - model.channels_at(point)[0])
         low, high = rest - known.reach, rest + known.reach
         found["disturbances_at_the_setpoint"] = [setpoint - high, setpoint - low]

@@ -6,6 +6,7 @@ import numpy as np
 
 from controllers.models import steady
 from controllers.models.integration import Rates, State
+from controllers.models.matching import state_showing
 from controllers.models.physical import PhysicalModel
 from controllers.models.slopes import Slopes
 
@@ -20,22 +21,8 @@ def resting_state(
     """The state with these readings in which the contents that are not read have settled."""
     reactor = model.reactor
     temperature = readings.get("temperature") or _likely_temperature(model, readings, signals)
-    guess = dict(zip(reactor.STATES, reactor.isothermal_rest(temperature, signals), strict=True)) | {
-        **readings
-    }
-    loose = [name for name in guess if name not in (*readings, "temperature")]
-    if not loose or readings.keys() == {"temperature"}:
-        return list(guess.values())
-
-    def state_of(contents: Sequence[float]) -> list[float]:
-        return list((guess | dict(zip(loose, contents, strict=True))).values())
-
-    def balance(contents: list[float]) -> list[float]:
-        rates = reactor.rates(state_of(contents), signals)
-        return [rates[model.index(name)] for name in loose]
-
-    start = [guess[name] for name in loose]
-    return state_of(steady.newton(balance, start, positive=True) or start)
+    rest = reactor.isothermal_rest(temperature, signals)
+    return rest if readings.keys() == {"temperature"} else state_showing(reactor, rest, readings, signals)
 
 
 def _likely_temperature(

@@ -191,8 +191,9 @@ def _require_readings(model: "PhysicalModel", linearised: LinearModel, every_sta
     from controllers.predictors.physical import can_anchor
 
     read = {port.name for port in model.outputs + model.measured_states}
-    needed = zip(model.reactor.STATES, linearised.driven_states(), strict=True)
+    needed = zip(model.reactor.STATES, linearised.driven_states(), strict=False)
     missing = [name for name, matters in needed if matters and every_state and name not in read]
     if missing or not can_anchor(model):
-        cause = f"the loop does not measure {', '.join(missing) or 'temperature'}"
+        anchor = "temperature" if "temperature" in model.reactor.STATES else "any state"
+        cause = f"the loop does not measure {', '.join(missing) or anchor}"
         raise SettingError(cause, "Add it under the loop's `states`, or leave `structure` out.", "structure")

@@ -153,7 +153,7 @@ def _conditions(job: Job, settings: GlcSpec) -> Iterator[SettingError]:
 def _require_stable_observer(job: Job, model: LinearModel, anchored: bool) -> None:
     assert isinstance(job.model, PhysicalSpec)
     read = {job.model.output, *job.context.states} if anchored else set()
-    simulated = [name not in read for name in job.model.reactor().STATES]
+    simulated = [index for index, name in enumerate(job.model.reactor().STATES) if name not in read]
     if np.abs(np.linalg.eigvals(model.transition[np.ix_(simulated, simulated)])).max(initial=0.0) >= 1:
         raise DesignError(
             "the states that the observer simulates are unstable, so it would part from the reactor",

@@ -13,7 +13,8 @@ from controllers.identification.noise import half_widths, spread
 from controllers.identification.record import Record, usual_interval
 from controllers.interface import Matrix, Vector
 from controllers.models import steady
-from controllers.models.reactor import Blueprint, Reactor
+from controllers.models.matching import state_showing
+from controllers.models.reactor import Blueprint, Reactor, value_of
 
 DELAY = "input_delay"
 """Fitted like a parameter, in seconds."""
@@ -21,7 +22,7 @@ DELAY = "input_delay"
 
 @dataclass(frozen=True)
 class Trial:
-    """A record in the model's units, with the signal of each input and the state of each output."""
+    """A record in the model's units, with the signal of each input and the model's name for each output."""
 
     record: Record
     signals: Sequence[str]
@@ -67,7 +68,16 @@ def simulate(reactor: Reactor, trial: Trial, input_delay: float) -> Matrix:
                 raise ArithmeticError("the model cannot be integrated") from None
             states[inside], state = path[1:-1], path[-1]
     states[rows[-1] :] = state
-    return states[:, [list(reactor.STATES).index(name) for name in trial.states]]
+    acting = levels[np.searchsorted(edges, record.times)]  # a reading is taken before a move
+
+    def column(name: str) -> Vector:
+        if name in reactor.STATES:
+            return states[:, list(reactor.STATES).index(name)]
+        return np.array(
+            [value_of(reactor, name, *at) for at in zip(states.tolist(), acting.tolist(), strict=True)]
+        )
+
+    return np.column_stack([column(name) for name in trial.states])
 
 
 def fit_reactor(
@@ -133,4 +143,6 @@ def _start(reactor: Reactor, trial: Trial, signals: list[float]) -> list[float]:
     else:
         name = trial.states[0]
         rest = steady.settle(reactor, steady.temperature_for(reactor, name, first[name], signals), signals)
+    if first.keys() & reactor.OUTPUTS.keys():
+        return state_showing(reactor, rest, first, signals)
     return [first.get(name, value) for name, value in zip(reactor.STATES, rest, strict=True)]

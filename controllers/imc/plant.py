@@ -35,7 +35,10 @@ class Plant:
     def sampling(cls, model: ContinuousModel, period: float) -> Self:
         kept = model.routing[:, : model.drives].any(axis=1)
         delays = tuple(np.array(model.delays)[kept].tolist())
-        model = replace(model, b=model.b[:, kept], d=model.d[:, kept], delays=delays, disturbances=())
+        sources = tuple(source for source in model.sources if source < model.drives)
+        model = replace(
+            model, b=model.b[:, kept], d=model.d[:, kept], delays=delays, disturbances=(), sources=sources
+        )
         return cls(period, zero_order_hold(model, period).drive_path(), model)
 
     @property

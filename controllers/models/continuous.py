@@ -81,8 +81,13 @@ def with_disturbance(model: ContinuousModel, name: str, path: ContinuousModel) -
     )
 
 
-def from_elements(rows: Sequence[Sequence[ContinuousModel]]) -> ContinuousModel:
-    """A matrix of single paths, a row for each output. Paths with one drive and one delay share a channel."""
+def from_elements(
+    rows: Sequence[Sequence[ContinuousModel]], disturbances: Sequence[str] = ()
+) -> ContinuousModel:
+    """A matrix of single paths, a row for each output. The last columns are the `disturbances`.
+
+    Paths with one signal and one delay share a channel.
+    """
     elements = [(row, drive, path) for row, paths in enumerate(rows) for drive, path in enumerate(paths)]
     channels = sorted({(drive, path.delays[0]) for _, drive, path in elements})
     a = reduce(_diagonal, (path.a for _, _, path in elements))
@@ -94,7 +99,7 @@ def from_elements(rows: Sequence[Sequence[ContinuousModel]]) -> ContinuousModel:
         b[states, channel], c[row, states], d[row, channel] = path.b[:, 0], path.c[0], path.d[0, 0]
         first = states.stop
     sources, delays = zip(*channels, strict=True)
-    return ContinuousModel(a, b, c, d, delays, sources=sources)
+    return ContinuousModel(a, b, c, d, delays, tuple(disturbances), sources)
 
 
 def _diagonal(upper: Matrix, lower: Matrix) -> Matrix:

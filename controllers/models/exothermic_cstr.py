@@ -88,7 +88,7 @@ class ExothermicCstrSpec(PhysicalSpec):
     kind: Literal["exothermic-cstr"]
     """The kind of model."""
     outputs: Names = Field(default=["concentration"], alias="output")
-    """The state that the loop measures, or one for each of its measures."""
+    """The state or computed output that the loop measures, or one for each of its measures."""
 
-    def blueprint(self) -> Blueprint:
+    def balances(self) -> Blueprint:
         return blueprint_of(ExothermicCstr)

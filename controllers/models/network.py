@@ -17,6 +17,44 @@ class Reaction:
     orders: Mapping[str, float]
 
 
+class Layout:
+    """What the parameters' values do not change: where each quantity is in [*state, *signals].
+
+    The `states` begin with the `species`. A place is zero for what the tank does not have.
+    """
+
+    def __init__(
+        self,
+        species: Sequence[str],
+        reactions: Mapping[str, Reaction],
+        feeds: Sequence[str],
+        states: Mapping[str, str],
+        signals: Mapping[str, str],
+    ) -> None:
+        self.states, self.signals, self.species = states, signals, range(len(species))
+        self.outputs = {} if "heat_release" in {*states, *signals} else {"heat_release": "kW"}
+        places = {name: place for place, name in enumerate([*states, *signals]) if place >= len(species)}
+
+        def find(*names: str) -> tuple[int, ...]:
+            return tuple(places.get(name, 0) for name in names)
+
+        self.tank = find("temperature", "volume", "heat")
+        self.exchangers = find("jacket_temperature", "jacket_setpoint", "coolant_flow", "coolant_temperature")
+        self.feeds = [
+            (f"{feed}_density", *find(f"{feed}_flow", f"{feed}_temperature", f"{feed}_bottle"), carried)
+            for feed in feeds
+            for carried in [[each for each in enumerate(find(*(f"{feed}_{x}" for x in species))) if each[1]]]
+        ]
+        self.reactions = [
+            (
+                (f"rate_constant_{name}", f"activation_energy_{name}", f"reaction_heat_{name}"),
+                [(species.index(each), amount) for each, amount in reaction.made.items() if amount],
+                [(species.index(each), order) for each, order in reaction.orders.items()],
+            )
+            for name, reaction in reactions.items()
+        ]
+
+
 class Network:
     """dC/dt = sum(q (Cf - C)) / V + sum of made r,  r = k0 exp(-E / (R T)) product of C^order
     dT/dt = sum(q (Tf - T)) / V + (sum(-dH r) + H / V) / (rho c)
@@ -29,73 +67,66 @@ class Network:
     """
 
     TIME_UNIT = 1.0
-    OUTPUTS: Mapping[str, str] = {"heat_release": "kW"}
 
-    def __init__(
-        self,
-        species: Sequence[str],
-        reactions: Mapping[str, Reaction],
-        feeds: Sequence[str],
-        states: Mapping[str, str],
-        signals: Mapping[str, str],
-        values: Mapping[str, float],
-    ) -> None:
-        """The `states` begin with the `species`."""
-        self.STATES, self.SIGNALS = states, signals
-        self._values = values
-        self._others = list(states)[len(species) :]
-        self._feeds = [
-            (f"{feed}_flow", f"{feed}_temperature", f"{feed}_bottle", f"{feed}_density", carried)
-            for feed in feeds
-            for carried in [[f"{feed}_{name}" for name in species]]
-        ]
+    def __init__(self, layout: Layout, values: Mapping[str, float]) -> None:
+        self.STATES, self.SIGNALS = layout.states, layout.signals
+        self.OUTPUTS: Mapping[str, str] = layout.outputs
+        self._layout, self._values = layout, values
+        self._volume = values.get("volume", 0.0)
+        self._heat_capacity = values["density"] * values["heat_capacity"]
         self._reactions = [
-            (
-                values[f"rate_constant_{name}"],
-                values[f"activation_energy_{name}"],
-                values[f"reaction_heat_{name}"],
-                [(species.index(each), amount) for each, amount in reaction.made.items()],
-                [(species.index(each), order) for each, order in reaction.orders.items()],
-            )
-            for name, reaction in reactions.items()
+            (values[constant], -values[energy] / GAS_CONSTANT, values[heat], made, orders)
+            for (constant, energy, heat), made, orders in layout.reactions
         ]
 
     def nominal_signals(self) -> list[float]:
         return [self._values.get(name, 0.0) for name in self.SIGNALS]
 
     def rates(self, state: Sequence[float], signals: Sequence[float]) -> list[float]:
-        values, count = self._values, len(state) - len(self._others)
-        now = dict(zip(self.SIGNALS, signals, strict=True))
-        now.update(zip(self._others, state[count:], strict=True))
-        temperature = now["temperature"]
-        volume = max(now["volume"], 1e-12) if "volume" in now else values["volume"]
-        changes, others = [0.0] * count, {}
-        inflow = warming = 0.0
-        for flow_of, temperature_of, bottle, density, carried in self._feeds:
-            flow = max(now[flow_of], 0.0)
-            if bottle in now:
-                flow *= min(max(now[bottle] / _DREGS, 0.0), 1.0)
-                others[bottle] = -flow * values[density]
-            inflow += flow
-            for index, name in enumerate(carried):
-                changes[index] += flow / volume * (now.get(name, 0.0) - state[index])
-            warming += flow / volume * (now.get(temperature_of, temperature) - temperature)
-        released = self._react(state, temperature, changes)
-        if "temperature" in self.STATES:
-            gained = released + self._heat_in(temperature, now) / volume
-            others["temperature"] = warming + gained / (values["density"] * values["heat_capacity"])
-        if "volume" in now:
-            others["volume"] = inflow * min((1 - volume / values["overflow"]) / _BRIM, 1.0)
-        if "jacket_setpoint" in now:
-            jacket = now["jacket_temperature"]
-            taken = values["jacket_heat_transfer"] * (temperature - jacket)
-            following = (now["jacket_setpoint"] - jacket) / values["jacket_lag"]
-            others["jacket_temperature"] = following + taken / values.get("jacket_heat_capacity", math.inf)
-        return changes + [others[name] for name in self._others]
+        # A law calls this hundreds of times a tick, and a conditional is much quicker than max().
+        layout, values, now, changes = self._layout, self._values, [*state, *signals], [0.0] * len(state)
+        thermal, filling, heater = layout.tank
+        temperature = now[thermal]
+        volume = max(now[filling], 1e-12) if filling else self._volume
+        turnover = warming = 0.0
+        for density, pump, inlet, bottle, carried in layout.feeds:
+            flow = now[pump]
+            if flow > 0.0:
+                if bottle:
+                    flow *= min(max(now[bottle] / _DREGS, 0.0), 1.0)
+                    changes[bottle] = -flow * values[density]
+                dilution = flow / volume
+                turnover += dilution
+                for index, place in carried:
+                    changes[index] += dilution * now[place]
+                if inlet:
+                    warming += dilution * (now[inlet] - temperature)
+        for index in layout.species:
+            changes[index] -= turnover * now[index]
+        released = self._react(now, temperature, changes)
+        if filling:
+            changes[filling] = turnover * volume * min((1 - volume / values["overflow"]) / _BRIM, 1.0)
+        if heater:
+            heat = now[heater]
+            jacket, circulator, coil, coolant = layout.exchangers
+            if jacket:
+                taken = values["jacket_heat_transfer"] * (temperature - now[jacket])
+                heat -= taken
+                if circulator:
+                    following = (now[circulator] - now[jacket]) / values["jacket_lag"]
+                    changes[jacket] = following + taken / values.get("jacket_heat_capacity", math.inf)
+            if coil and now[coil] > 0.0:
+                stream = now[coil] * values["coolant_heat_capacity"]
+                heat -= (
+                    stream * math.expm1(-values["coil_heat_transfer"] / stream) * (now[coolant] - temperature)
+                )
+            changes[thermal] = warming + (released + heat / volume) / self._heat_capacity
+        return changes
 
     def outputs(self, state: Sequence[float], signals: Sequence[float]) -> list[float]:
-        now = {**self._values, **dict(zip((*self.SIGNALS, *self.STATES), (*signals, *state), strict=True))}
-        return [self._react(state, now["temperature"], [0.0] * len(state)) * now["volume"]]
+        now, (thermal, filling, _) = [*state, *signals], self._layout.tank
+        released = self._react(now, now[thermal], [0.0] * len(state))
+        return [released * (now[filling] if filling else self._volume)] if self.OUTPUTS else []
 
     def isothermal_rest(self, temperature: float, signals: Sequence[float]) -> list[float]:
         from controllers.models.steady import rest_from
@@ -106,23 +137,16 @@ class Network:
 
     def _react(self, state: Sequence[float], temperature: float, changes: list[float]) -> float:
         """Adds to each species' rate of change. Returns the heat released in a unit of volume."""
-        released = 0.0
-        for constant, energy, heat, made, orders in self._reactions:
-            rate = constant * math.exp(-energy / (GAS_CONSTANT * max(temperature, 1.0)))
+        released, kelvins = 0.0, 1.0 if temperature < 1.0 else temperature
+        for constant, activation, heat, made, orders in self._reactions:
+            rate = constant * math.exp(activation / kelvins)
             for index, order in orders:
-                present = max(state[index], 0.0)
-                rate *= present**order if order else present / (present + _TRACE)
-            for index, amount in made:
-                changes[index] += amount * rate
-            released += heat * rate
+                present = state[index]
+                if present <= 0.0:
+                    break
+                rate *= present if order == 1.0 else present**order if order else present / (present + _TRACE)
+            else:
+                for index, amount in made:
+                    changes[index] += amount * rate
+                released += heat * rate
         return released
-
-    def _heat_in(self, temperature: float, acting: Mapping[str, float]) -> float:
-        heat = acting["heat"]
-        if "jacket_temperature" in acting:
-            heat += self._values["jacket_heat_transfer"] * (acting["jacket_temperature"] - temperature)
-        if acting.get("coolant_flow", 0.0) > 0:
-            stream = acting["coolant_flow"] * self._values["coolant_heat_capacity"]
-            conductance = -stream * math.expm1(-self._values["coil_heat_transfer"] / stream)
-            heat += conductance * (acting["coolant_temperature"] - temperature)
-        return heat

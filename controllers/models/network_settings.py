@@ -11,7 +11,7 @@ from config.problems import SettingError, suggest
 from config.units import Amount
 from controllers.context import LoopContext
 from controllers.models.fields import MAX_ORDER, check_names
-from controllers.models.network import Network, Reaction
+from controllers.models.network import Layout, Network, Reaction
 from controllers.models.physical_settings import PhysicalSpec, check_parameter
 from controllers.models.reactor import Blueprint, Parameter, Sign
 
@@ -168,7 +168,7 @@ class NetworkSpec(PhysicalSpec):
     isothermal: bool = False
     """Leave out the heat balance. `temperature` is then a signal."""
 
-    def blueprint(self) -> Blueprint:
+    def balances(self) -> Blueprint:
         species, reactions = self._species(), {}
         for name, reaction in self.reactions.items():
             with setting("reactions", name):
@@ -198,9 +198,8 @@ class NetworkSpec(PhysicalSpec):
         if self.overflow and parameters["overflow"].default < parameters["initial_volume"].default:
             raise SettingError("the tank would start above it", "Make it at least `volume`.", "overflow")
         feeds = [*(["feed"] if self.feed else []), *self.feeds]
-        return Blueprint(
-            parameters, lambda values: Network(list(species), reactions, feeds, states, signals, values)
-        )
+        layout = Layout(list(species), reactions, feeds, states, signals)
+        return Blueprint(parameters, lambda values: Network(layout, values))
 
     def wired(self, loop: LoopContext, euler: bool = False) -> "PhysicalModel":
         if any(feed.bottle for feed in self.feeds.values()):

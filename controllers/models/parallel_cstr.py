@@ -59,10 +59,7 @@ class ParallelCstr:
         concentration, temperature, product = state
         heat, feed_temperature, feed_concentration, feed_flow = signals
         dilution = max(feed_flow, 0.0) / self.volume
-        present = max(concentration, 0.0)
-        k1, k2, kd = self._arrhenius(temperature)
-        to_u1, to_u2, to_d = k1 * present**3, k2 * math.sqrt(present), kd * present
-        released = self.reaction_heat_1 * to_u1 + self.reaction_heat_2 * to_u2 + self.reaction_heat_d * to_d
+        to_u1, to_u2, to_d, released = self._reactions(concentration, temperature)
         return [
             dilution * (feed_concentration - concentration) - to_u1 - to_u2 - to_d,
             dilution * (feed_temperature - temperature)
@@ -71,17 +68,14 @@ class ParallelCstr:
         ]
 
     def outputs(self, state: Sequence[float], signals: Sequence[float]) -> list[float]:
-        present, (k1, k2, kd) = max(state[0], 0.0), self._arrhenius(state[1])
-        to_u1, to_u2, to_d = k1 * present**3, k2 * math.sqrt(present), kd * present
-        released = self.reaction_heat_1 * to_u1 + self.reaction_heat_2 * to_u2 + self.reaction_heat_d * to_d
-        return [released * self.volume]
+        return [self._reactions(state[0], state[1])[-1] * self.volume]
 
     def isothermal_rest(self, temperature: float, signals: Sequence[float]) -> list[float]:
         _, _, feed_concentration, feed_flow = signals
         dilution = feed_flow / self.volume
         if dilution <= 0 or feed_concentration <= 0:
             return [0.0, temperature, 0.0]
-        k1, k2, kd = self._arrhenius(temperature)
+        k1, k2, kd, _ = self._reactions(1.0, temperature)
         # In the root of CA the balance is convex and rising, so Newton's method descends onto its zero.
         root = math.sqrt(feed_concentration)
         for _ in range(200):
@@ -92,13 +86,14 @@ class ParallelCstr:
                 break
         return [root**2, temperature, kd * root**2 / dilution]
 
-    def _arrhenius(self, temperature: float) -> tuple[float, float, float]:
-        thermal = self.gas_constant * max(temperature, 1.0)
-        return (
-            self.rate_constant_1 * math.exp(-self.activation_energy_1 / thermal),
-            self.rate_constant_2 * math.exp(-self.activation_energy_2 / thermal),
-            self.rate_constant_d * math.exp(-self.activation_energy_d / thermal),
-        )
+    def _reactions(self, concentration: float, temperature: float) -> tuple[float, float, float, float]:
+        """The three rates, and their heat in a unit of volume."""
+        present, thermal = max(concentration, 0.0), self.gas_constant * max(temperature, 1.0)
+        to_u1 = self.rate_constant_1 * math.exp(-self.activation_energy_1 / thermal) * present**3
+        to_u2 = self.rate_constant_2 * math.exp(-self.activation_energy_2 / thermal) * math.sqrt(present)
+        to_d = self.rate_constant_d * math.exp(-self.activation_energy_d / thermal) * present
+        released = self.reaction_heat_1 * to_u1 + self.reaction_heat_2 * to_u2 + self.reaction_heat_d * to_d
+        return to_u1, to_u2, to_d, released
 
 
 class ParallelCstrSpec(PhysicalSpec):
@@ -107,5 +102,5 @@ class ParallelCstrSpec(PhysicalSpec):
     kind: Literal["parallel-cstr"]
     """The kind of model."""
 
-    def blueprint(self) -> Blueprint:
+    def balances(self) -> Blueprint:
         return blueprint_of(ParallelCstr)

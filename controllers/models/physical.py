@@ -14,17 +14,18 @@ from controllers.models import steady
 from controllers.models.continuous import ContinuousModel
 from controllers.models.integration import Rates, State, integrate
 from controllers.models.linear import LinearModel
-from controllers.models.reactor import Reactor
+from controllers.models.reactor import Reactor, units_of, value_of
 from controllers.models.sampling import forward_euler, split_delay, zero_order_hold
 
 Spans = tuple[tuple[tuple[float, ...], float], ...]
 """The signals that act in turn, each with its length in periods."""
+_NUDGE = 1e-6
 _STARTS = (None, 0.5, 0.1, 0.9, 0.01)
 
 
 @dataclass(frozen=True)
 class Port:
-    """One of the reactor's states or signals, wired to the loop. `delay` is in seconds."""
+    """One of the reactor's states, outputs or signals, wired to the loop. `delay` is in seconds."""
 
     name: str
     scale: float = 1.0
@@ -58,6 +59,8 @@ class PhysicalModel:
     measured_states: tuple[Port, ...] = ()
     output_delay: float = 0.0
     euler: bool = False
+    resting: tuple[tuple[str, float], ...] = ()
+    """Drives that should rest elsewhere than at their nominal signals, in the model's units."""
 
     @property
     def channels(self) -> tuple[Port, ...]:
@@ -84,6 +87,24 @@ class PhysicalModel:
 
     def index(self, state: str) -> int:
         return list(self.reactor.STATES).index(state)
+
+    def reading(self, port: Port, state: State, past: Matrix, at: float) -> float:
+        """What a sensor shows, in the loop's units, of a state that is `at` periods ahead of `past`."""
+        if port.name in self.reactor.STATES:
+            return port.to_loop(state[self.index(port.name)])
+        return port.to_loop(value_of(self.reactor, port.name, state, self.acting(past, at)))
+
+    def acting(self, past: Matrix, at: float) -> list[float]:
+        """The signals that a reading feels. It is taken before the drives move, but with the disturbances."""
+        lags = (
+            max(math.ceil(delay - at + (1e-8 if column < len(self.drives) else -1e-8)), 0)
+            for column, delay in enumerate(self._lags)
+        )
+        return self.signals([past.item(lag, column) for column, lag in enumerate(lags)])
+
+    def value_at(self, name: str, point: OperatingPoint) -> float:
+        """Of a state or a computed output, in the model's units."""
+        return value_of(self.reactor, name, point.state, point.signals)
 
     def signals(self, channels: Sequence[float]) -> list[float]:
         """Every signal of the reactor, given the loop's value for each channel."""
@@ -125,13 +146,12 @@ class PhysicalModel:
         return self.through(rates, state, self.spans(past, first, last))
 
     def operating_point(self, targets: Mapping[str, float], near: float, limits: Limits) -> OperatingPoint:
-        """Where the named states and drives are steady at these values; within `limits`, if it can be.
+        """Where the named states, outputs and drives are steady at these values; if it can be, in range.
 
         Of several, it is the one nearest to the nominal signals.
         If only drives are named, the state is sought from where the first output is `near`.
         """
-        reactor = self.reactor
-        states = {name: value for name, value in targets.items() if name in reactor.STATES}
+        reactor, units, states = self.reactor, units_of(self.reactor), self._held(targets)
         if not states:
             signals = self._stated(targets)
             start = steady.temperature_for(reactor, self.outputs[0].name, near, signals)
@@ -139,12 +159,12 @@ class PhysicalModel:
         beyond_limits: list[OperatingPoint] = []
         for share in _STARTS:
             found = self._steady_from(share, targets, limits)
-            if within := [point for point in found if self._reachable(point, targets, limits)]:
+            if within := [point for point in found if self.reachable(point, targets, limits)]:
                 return min(within, key=lambda point: self._distance(point, limits))
             beyond_limits += found
         if beyond_limits:
             return beyond_limits[0]
-        wanted = " and ".join(f"{name} at {value:g} {reactor.STATES[name]}" for name, value in states.items())
+        wanted = " and ".join(f"{name} at {value:g} {units[name]}".strip() for name, value in states.items())
         raise DesignError(
             f"the model has no steady state with {wanted}",
             "Check the set point and its unit, or give the model an `operating_point` that it can reach.",
@@ -156,17 +176,24 @@ class PhysicalModel:
         spans = limits.upper - limits.lower
         for point in (each for share in _STARTS for each in self._steady_from(share, targets, limits)):
             apart = [np.abs(self.drives_at(point) - self.drives_at(each)) / spans for each in found]
-            if self._reachable(point, targets, limits) and all(each.max() > 1e-3 for each in apart):
+            if self.reachable(point, targets, limits) and all(each.max() > 1e-3 for each in apart):
                 found.append(point)
         return found
 
     def drives_at(self, point: OperatingPoint) -> Vector:
         return self.channels_at(point)[: len(self.drives)]
 
+    @property
+    def usual_drives(self) -> Vector:
+        """Where each would rest if it could choose, in the loop's units."""
+        return self.drives_at(OperatingPoint([], self._stated({})))
+
+    def _held(self, targets: Mapping[str, float]) -> dict[str, float]:
+        return {name: value for name, value in targets.items() if name not in self.reactor.SIGNALS}
+
     def _stated(self, targets: Mapping[str, float]) -> list[float]:
-        return [
-            targets.get(name, value) for name, value in zip(self.reactor.SIGNALS, self._nominal, strict=True)
-        ]
+        usual = dict(zip(self.reactor.SIGNALS, self._nominal, strict=True)) | dict(self.resting)
+        return [targets.get(name, value) for name, value in usual.items()]
 
     def _steady_from(
         self, share: float | None, targets: Mapping[str, float], limits: Limits
@@ -179,38 +206,45 @@ class PhysicalModel:
                 signals[slot] = (
                     signals[slot] if share is None else port.to_model(float(low + share * (high - low)))
                 )
-        states = {name: value for name, value in targets.items() if name in self.reactor.STATES}
-        floating = "temperature" in self.reactor.STATES and "temperature" not in states
+        states = self._held(targets)
+        floating = steady.is_floating(self.reactor, states)
         found = [
             steady.holding(self.reactor, states, signals, free, way) for way in (False, True)[: 1 + floating]
         ]
         return [OperatingPoint(*each) for each in found if each]
 
-    def _reachable(self, point: OperatingPoint, targets: Mapping[str, float], limits: Limits) -> bool:
+    def reachable(self, point: OperatingPoint, targets: Mapping[str, float], limits: Limits) -> bool:
+        """Whether each drive that is not among the `targets` is in range."""
         drives, stated = self.drives_at(point), [port.name in targets for port in self.drives]
         return bool((((limits.lower <= drives) & (drives <= limits.upper)) | stated).all())
 
     def _distance(self, point: OperatingPoint, limits: Limits) -> float:
         """From the nominal signals. It is rounded, so that of two searches with one result the first wins."""
-        nominal = self.drives_at(OperatingPoint([], self._nominal))
-        return round(
-            float(np.abs((self.drives_at(point) - nominal) / (limits.upper - limits.lower)).sum()), 6
-        )
+        apart = (self.drives_at(point) - self.usual_drives) / (limits.upper - limits.lower)
+        return round(float(np.abs(apart).sum()), 6)
 
     def continuous(self, point: OperatingPoint) -> ContinuousModel:
         """The linearisation at `point`, in seconds and the loop's units."""
         reactor = self.reactor
         by_state = _jacobian(lambda state: reactor.rates(state, point.signals), point.state)
         by_signal = _jacobian(lambda signals: reactor.rates(point.state, signals), point.signals)
-        picks = np.eye(len(point.state))
+        order, scales = len(point.state), [port.scale for port in self.channels]
+        shown = np.array([self._gradient(port.name, point) / port.scale for port in self.outputs])
         return ContinuousModel(
             a=by_state / reactor.TIME_UNIT,
-            b=by_signal[:, self._slots] * [port.scale for port in self.channels] / reactor.TIME_UNIT,
-            c=np.array([picks[self.index(port.name)] / port.scale for port in self.outputs]),
-            d=np.zeros((len(self.outputs), len(self.channels))),
+            b=by_signal[:, self._slots] * scales / reactor.TIME_UNIT,
+            c=shown[:, :order],
+            d=shown[:, order:][:, self._slots] * scales,
             delays=self.delays,
             disturbances=tuple(port.name for port in self.disturbances),
         )
+
+    def _gradient(self, name: str, point: OperatingPoint) -> Vector:
+        """Of a state or an output, by each state and then by each signal."""
+        order, at = len(point.state), [*point.state, *point.signals]
+        if name in self.reactor.STATES:
+            return np.eye(1, len(at), self.index(name)).ravel()
+        return _jacobian(lambda both: [value_of(self.reactor, name, both[:order], both[order:])], at).ravel()
 
     def linearised(self, point: OperatingPoint) -> LinearModel:
         return (forward_euler if self.euler else zero_order_hold)(self.continuous(point), self.period)
@@ -252,8 +286,19 @@ def _schedule(delays: tuple[float, ...], first: float, last: float) -> list[tupl
 
 
 def _jacobian(function: Callable[[list[float]], list[float]], at: list[float]) -> Matrix:
-    nudges = np.diag([1e-6 * (abs(value) or 1.0) for value in at])
-    changes = [
-        np.subtract(function((at + nudge).tolist()), function((at - nudge).tolist())) for nudge in nudges
-    ]
-    return np.array(np.transpose(changes) / (2 * nudges.diagonal()), dtype=np.float64)
+    def slopes(index: int, nudge: float) -> Vector:
+        above, below = ([*at[:index], at[index] + each, *at[index + 1 :]] for each in (nudge, -nudge))
+        return np.asarray(np.subtract(function(above), function(below)) / (2 * nudge))
+
+    def column(index: int) -> Vector:
+        nudge = _NUDGE * (abs(at[index]) or 1.0)
+        found = slopes(index, nudge)
+        # What is zero but for rounding, as is the excess of acid at pH 7, says nothing of its own scale.
+        while nudge < _NUDGE**2 and not (
+            found.any() and np.allclose(found, slopes(index, 7 * nudge), atol=0)
+        ):
+            nudge *= 100
+            found = slopes(index, nudge)
+        return found
+
+    return np.column_stack([column(index) for index in range(len(at))])

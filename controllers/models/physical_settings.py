@@ -1,19 +1,20 @@
 """What the reactors' sections share: parameters with units, and the wiring to a loop."""
 
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from dataclasses import replace
-from typing import TYPE_CHECKING, Self
+from typing import TYPE_CHECKING, Annotated, Self
 
 from pydantic import Field, model_validator
 
-from config.fields import Duration, Quantity, Section, setting
+from config.fields import Duration, Name, Quantity, Section, setting
 from config.problems import SettingError, suggest
 from config.units import Conversion, conversion
 from controllers.context import LoopContext, Signal
+from controllers.models.computed import FormulaSpec, with_formulas
 from controllers.models.continuous import ContinuousModel
-from controllers.models.fields import Names, check_delays, check_names
+from controllers.models.fields import MAX_ORDER, Names, check_delays, check_names
 from controllers.models.linear import LinearModel
-from controllers.models.reactor import Blueprint, Parameter, Reactor
+from controllers.models.reactor import Blueprint, Parameter, Reactor, units_of
 
 if TYPE_CHECKING:
     from controllers.models.physical import OperatingPoint, PhysicalModel, Port
@@ -34,11 +35,13 @@ class PhysicalSpec(Section):
     """What every reactor's section has."""
 
     outputs: Names = Field(default=["temperature"], alias="output")
-    """The state that the loop measures, or one for each of its measures."""
+    """The state or computed output that the loop measures, or one for each of its measures."""
     input: Names | None = None
     """The signal that the loop drives, or one for each of its drives. By default the model's first."""
     parameters: dict[str, Quantity] = Field(default_factory=dict)
     """Parameters that differ from the defaults. A plain number is in the model's own unit."""
+    computed: Annotated[dict[Name, FormulaSpec], Field(max_length=MAX_ORDER)] = Field(default_factory=dict)
+    """Further outputs, such as a conversion, by name."""
     input_delay: Duration = 0.0
     """From writing a drive until the reactor feels it."""
     output_delay: Duration = 0.0
@@ -46,10 +49,19 @@ class PhysicalSpec(Section):
     disturbance_delays: dict[str, Duration] = Field(default_factory=dict)
     """For each disturbance, from its sensor until the reactor feels it."""
     operating_point: dict[str, Quantity] | None = None
-    """Where to linearise: the value of one state or input for each input. By default the set points."""
+    """Where to linearise: one state, output or input for each input. By default the set points."""
+
+    def balances(self) -> Blueprint:
+        """The kind's own reactor, without what is under `computed`."""
+        raise NotImplementedError
 
     def blueprint(self) -> Blueprint:
-        raise NotImplementedError
+        plain = self.balances()
+        return with_formulas(plain, plain.make(self.values()), self.computed) if self.computed else plain
+
+    def remedy_for(self, name: str, known: Collection[str]) -> str:
+        """For a name that should be a state's or an output's, and is not."""
+        return suggest(name, known)
 
     def ready(self) -> bool:
         """Whether `blueprint` can be called yet."""
@@ -63,13 +75,13 @@ class PhysicalSpec(Section):
 
     def check_against_reactor(self) -> None:
         reactor = self.reactor()
-        for key, what, names, known in (
-            ("output", "state", self.outputs, reactor.STATES),
-            ("input", "signal", self.input or [], reactor.SIGNALS),
+        for key, what, names, known, remedy in (
+            ("output", "state or output", self.outputs, units_of(reactor), self.remedy_for),
+            ("input", "signal", self.input or [], reactor.SIGNALS, suggest),
         ):
             for name in names:
                 if name not in known:
-                    raise SettingError(f"the model has no {what} '{name}'", suggest(name, known), key)
+                    raise SettingError(f"the model has no {what} '{name}'", remedy(name, known), key)
             if len(set(names)) < len(names):
                 raise SettingError("a name is listed twice", "List each once.", key)
         check_names(self.disturbance_delays, self.disturbance_names(), "disturbance", "disturbance_delays")
@@ -86,7 +98,7 @@ class PhysicalSpec(Section):
 
     def values(self) -> dict[str, float]:
         """Every parameter, in the model's units."""
-        table = self.blueprint().parameters
+        table = self.balances().parameters
         check_names(self.parameters, table, "parameter", "parameters")
         values = {name: parameter.default for name, parameter in table.items()}
         for name, amount in self.parameters.items():
@@ -107,8 +119,15 @@ class PhysicalSpec(Section):
         from controllers.models.physical import PhysicalModel
 
         reactor = self.reactor()
-        _check_known(loop.disturbances, self.disturbance_names(), "disturbance")
-        _check_known(loop.states, list(reactor.STATES), "state")
+        shown = units_of(reactor)
+        for what, measured, known, remedy in (
+            ("disturbance", loop.disturbances, self.disturbance_names(), suggest),
+            ("state or output", loop.states, list(shown), self.remedy_for),
+        ):
+            for name in measured:
+                if name not in known:
+                    cause = f"the loop measures '{name}', but the model has no such {what}"
+                    raise SettingError(cause, remedy(name, known))
         measures, drives = (
             _paired(self.outputs, loop.measures, "output"),
             _paired(self.inputs, loop.drives, "input"),
@@ -116,7 +135,7 @@ class PhysicalSpec(Section):
         model = PhysicalModel(
             reactor,
             loop.period,
-            outputs=tuple(_port(name, reactor.STATES, signal) for name, signal in measures.items()),
+            outputs=tuple(_port(name, shown, signal) for name, signal in measures.items()),
             drives=tuple(
                 _port(name, reactor.SIGNALS, signal, self.input_delay) for name, signal in drives.items()
             ),
@@ -124,51 +143,64 @@ class PhysicalSpec(Section):
                 _port(name, reactor.SIGNALS, signal, self.disturbance_delays.get(name, 0.0))
                 for name, signal in loop.disturbances.items()
             ),
-            measured_states=tuple(
-                _port(name, reactor.STATES, signal) for name, signal in loop.states.items()
-            ),
+            measured_states=tuple(_port(name, shown, signal) for name, signal in loop.states.items()),
             output_delay=self.output_delay,
             euler=euler,
         )
         check_delays(model.delays, loop.period)
         return model
 
-    def point(self, model: "PhysicalModel", loop: LoopContext) -> "OperatingPoint":
-        """The steady state that is stated, or else the one at the loop's set points."""
+    def point(
+        self, model: "PhysicalModel", loop: LoopContext, resting: Mapping[str, float] | None = None
+    ) -> "OperatingPoint":
+        """The steady state that is stated, or else the one at the loop's set points.
+
+        Spare drives are as near as can be to their nominal signals, or to `resting`, in the model's units.
+        """
+        from controllers.models.spare import point_at
+
+        if resting:
+            check_names(resting, [port.name for port in model.drives], "input")
+            model = replace(model, resting=tuple(resting.items()))
         pairs = zip(model.outputs, loop.setpoint.tolist(), strict=True)
         setpoints = {port.name: port.to_model(value) for port, value in pairs}
-        if self.operating_point is None and len(model.outputs) != len(model.drives):
-            raise SettingError(
-                f"{len(model.outputs)} set points do not fix {len(model.drives)} inputs",
-                "Give the model an `operating_point`.",
-            )
         # A design builds many laws on one model, and the search is the slowest part of building one.
-        key = (id(self), *setpoints.values(), model.drives, *loop.limits.lower, *loop.limits.upper)
+        key = (
+            id(self),
+            *setpoints.values(),
+            model.drives,
+            model.resting,
+            *loop.limits.lower,
+            *loop.limits.upper,
+        )
         if (known := _POINTS.get(key)) is None:
             if len(_POINTS) >= _MOST_POINTS:
                 _POINTS.clear()
-            targets = self._stated_point() or setpoints
-            known = _POINTS[key] = self, model.operating_point(targets, setpoints[self.output], loop.limits)
+            if stated := self._stated_point():
+                found = model.operating_point(stated, setpoints[self.output], loop.limits)
+            else:
+                found = point_at(model, setpoints, loop.limits)
+            known = _POINTS[key] = self, found
         return replace(known[1], state=list(known[1].state), signals=list(known[1].signals))
 
-    def linear(self, loop: LoopContext) -> LinearModel:
+    def linear(self, loop: LoopContext, resting: Mapping[str, float] | None = None) -> LinearModel:
         from controllers.models.sampling import zero_order_hold
 
-        return zero_order_hold(self.continuous(loop), loop.period)
+        return zero_order_hold(self.continuous(loop, resting), loop.period)
 
-    def continuous(self, loop: LoopContext) -> ContinuousModel:
+    def continuous(self, loop: LoopContext, resting: Mapping[str, float] | None = None) -> ContinuousModel:
         """The linearisation in seconds and the loop's units. Each channel's delay includes the output's."""
         from controllers.models.idle import without_idle_modes
 
         model = self.wired(loop)
-        return without_idle_modes(model.continuous(self.point(model, loop)))
+        return without_idle_modes(model.continuous(self.point(model, loop, resting)))
 
     def _stated_point(self) -> Mapping[str, float]:
         if self.operating_point is None:
             return {}
         reactor, inputs = self.reactor(), self.inputs
-        units = {**reactor.STATES, **{name: reactor.SIGNALS[name] for name in inputs}}
-        check_names(self.operating_point, units, "state or input", "operating_point")
+        units = {**units_of(reactor), **{name: reactor.SIGNALS[name] for name in inputs}}
+        check_names(self.operating_point, units, "state, output or input", "operating_point")
         if len(self.operating_point) != len(inputs):
             raise SettingError(
                 "one value for each input fixes a steady state",
@@ -189,14 +221,6 @@ def _paired(names: list[str], signals: tuple[Signal, ...], key: str) -> dict[str
             f"List one for each of: {', '.join(signal.name for signal in signals)}.",
         )
     return dict(zip(names, signals, strict=True))
-
-
-def _check_known(measured: Mapping[str, Signal], known: list[str], what: str) -> None:
-    for name in measured:
-        if name not in known:
-            raise SettingError(
-                f"the loop measures '{name}', but the model has no such {what}", suggest(name, known)
-            )
 
 
 def _port(name: str, units: Mapping[str, str], signal: Signal, delay: float = 0.0) -> "Port":

@@ -1,13 +1,18 @@
 """The `python` model: a reactor written as a class."""
 
+import inspect
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from typing import Any, Literal
+from weakref import WeakKeyDictionary
 
 from config.problems import SettingError
 from config.user_code import UserClassSpec
 from controllers.models.physical_settings import PhysicalSpec
 from controllers.models.reactor import Blueprint, Reactor, parameters_of
+
+_OUTPUT_FAULTS: WeakKeyDictionary[type[Any], str] = WeakKeyDictionary()
+"""For each class that has been made: why its OUTPUTS cannot be used, or nothing."""
 
 
 class PythonReactorSpec(UserClassSpec, PhysicalSpec):
@@ -19,9 +24,7 @@ class PythonReactorSpec(UserClassSpec, PhysicalSpec):
     def check_class(self) -> None:
         self.require("STATES", "SIGNALS", "nominal_signals", "rates")
         for table in ("STATES", "SIGNALS"):
-            units = getattr(self.user_class, table)
-            named = isinstance(units, Mapping) and all(isinstance(x, str) for x in (*units, *units.values()))
-            if not (units and named):
+            if not _names_units(getattr(self.user_class, table)):
                 remedy = 'Write it as in {"temperature": "K"}.'
                 raise SettingError(f"{self.name}.{table} does not give names with units", remedy, "class")
         if self.user_class.STATES.get("temperature", "K") != "K":
@@ -33,9 +36,7 @@ class PythonReactorSpec(UserClassSpec, PhysicalSpec):
             raise SettingError("TIME_UNIT is not a number of seconds", "Write 60 for minutes.", "class")
         self.check_against_reactor()
         reactor = self.reactor()
-        reactor.rates(
-            [300.0 if name == "temperature" else 1.0 for name in reactor.STATES], reactor.nominal_signals()
-        )
+        reactor.rates(_any_state(reactor.STATES), reactor.nominal_signals())
 
     def ready(self) -> bool:
         return self._found is not None
@@ -47,29 +48,75 @@ class PythonReactorSpec(UserClassSpec, PhysicalSpec):
     def disturbance_names(self) -> list[str]:
         return super().disturbance_names() if self.ready() else self._disturbances
 
-    def blueprint(self) -> Blueprint:
-        def make(values: Mapping[str, float]) -> Reactor:
-            with self.running():
-                return _Checked(self, self.user_class(**values))
+    def balances(self) -> Blueprint:
+        found = self.user_class
 
-        return Blueprint(parameters_of(self.user_class), make)
+        def make(values: Mapping[str, float]) -> Reactor:
+            try:
+                reactor = found(**values)
+            except (Exception, SystemExit) as error:
+                raise self.blame(error) from error
+            if (fault := _OUTPUT_FAULTS.get(found)) is None:
+                fault = _OUTPUT_FAULTS[found] = self._output_fault(reactor)
+            return _Checked(self, reactor, {} if fault else getattr(reactor, "OUTPUTS", {}))
+
+        return Blueprint(parameters_of(found), make)
+
+    def remedy_for(self, name: str, known: Collection[str]) -> str:
+        return _OUTPUT_FAULTS.get(self.user_class) or super().remedy_for(name, known)
+
+    def _output_fault(self, reactor: Any) -> str:
+        """A class may use these names for something else, so this is told only when an output is missed."""
+        if not hasattr(reactor, "OUTPUTS"):
+            return ""
+        lead, names = f"{self.name}.OUTPUTS cannot be used:", reactor.OUTPUTS
+        if not _names_units(names):
+            return f'{lead} write it as in {{"ph": "pH"}}.'
+        if taken := names.keys() & {*reactor.STATES, *reactor.SIGNALS, *parameters_of(self.user_class)}:
+            return f"{lead} '{min(taken)}' is also a state, signal or parameter. Rename one."
+        try:
+            inspect.signature(reactor.outputs).bind([], [])
+        except (AttributeError, TypeError, ValueError):
+            return f"{lead} give the class a method outputs(self, state, signals)."
+        signals = _Checked(self, reactor, {}).nominal_signals()
+        try:
+            with self.running():
+                answer = reactor.outputs(_any_state(reactor.STATES), signals)
+        except SettingError as error:  # it need not be defined at a state that was made up
+            return "" if isinstance(error.__cause__, ArithmeticError | ValueError) else f"{lead} {error}"
+        if len(_numbers(answer)) != len(names):
+            return f"{lead} outputs gave {str(answer)[:80]}. Return a number for each of: {', '.join(names)}."
+        return ""
 
 
 class _Checked:
     """A user's reactor, with what it may leave out filled in, and its answers checked."""
 
-    def __init__(self, spec: PythonReactorSpec, reactor: Any) -> None:
+    def __init__(self, spec: PythonReactorSpec, reactor: Any, outputs: Mapping[str, str]) -> None:
         self._spec, self._reactor = spec, reactor
         self.TIME_UNIT: float = getattr(reactor, "TIME_UNIT", 1.0)
         self.STATES: Mapping[str, str] = reactor.STATES
         self.SIGNALS: Mapping[str, str] = reactor.SIGNALS
-        self.OUTPUTS: Mapping[str, str] = getattr(reactor, "OUTPUTS", {})
+        self.OUTPUTS = outputs
+        self._rates, self._order = reactor.rates, len(self.STATES)
 
     def nominal_signals(self) -> list[float]:
         return self._call("nominal_signals", self.SIGNALS)
 
     def rates(self, state: Sequence[float], signals: Sequence[float]) -> list[float]:
-        return self._call("rates", self.STATES, list(state), list(signals))
+        """A law calls this hundreds of times a tick, so one sum vouches for the usual answer."""
+        try:
+            answer = self._rates([*state], [*signals])
+        except (Exception, SystemExit) as error:
+            raise self._spec.blame(error) from error
+        try:
+            if type(answer) is list and len(answer) == self._order:
+                total = sum(answer)
+                if type(total) is float and total - total == 0.0:
+                    return answer.copy()
+        except TypeError:
+            pass
+        return self._checked("rates", self.STATES, (list(state), list(signals)), answer)
 
     def outputs(self, state: Sequence[float], signals: Sequence[float]) -> list[float]:
         return self._call("outputs", self.OUTPUTS, list(state), list(signals)) if self.OUTPUTS else []
@@ -86,10 +133,10 @@ class _Checked:
             answer = getattr(self._reactor, method)(*arguments)
         except (Exception, SystemExit) as error:
             raise self._spec.blame(error) from error
-        try:
-            numbers = [float(value) for value in answer]
-        except (TypeError, ValueError):
-            numbers = []
+        return self._checked(method, names, arguments, answer)
+
+    def _checked(self, method: str, names: Mapping[str, str], arguments: object, answer: Any) -> list[float]:
+        numbers = _numbers(answer)
         if len(numbers) != len(names) or not math.isfinite(sum(numbers)):
             raise SettingError(
                 f"{self._spec.name}.{method}{arguments} gave {str(answer)[:80]}",
@@ -97,3 +144,22 @@ class _Checked:
                 "class",
             )
         return numbers
+
+
+def _numbers(answer: Any) -> list[float]:
+    try:
+        return [*map(float, answer)]
+    except (TypeError, ValueError):
+        return []
+
+
+def _names_units(table: object) -> bool:
+    return (
+        isinstance(table, Mapping)
+        and bool(table)
+        and all(isinstance(x, str) for x in (*table, *table.values()))
+    )
+
+
+def _any_state(names: Collection[str]) -> list[float]:
+    return [300.0 if name == "temperature" else 1.0 for name in names]

@@ -1,8 +1,11 @@
 """What a physical model must say about itself. All of it is in the model's own units."""
 
+import math
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, fields, is_dataclass
 from typing import Any, Literal, NamedTuple, Protocol
+
+from config.problems import SettingError
 
 Sign = Literal["positive", "non-negative", "any"]
 
@@ -53,10 +56,14 @@ class Reactor(Protocol):
         """The time derivative of each state. It must be finite for any finite arguments."""
 
     def outputs(self, state: Sequence[float], signals: Sequence[float]) -> list[float]:
-        """The value of each of `OUTPUTS`."""
+        """The value of each of `OUTPUTS`. It is NaN where a formula has none: see `value_of`."""
 
     def isothermal_rest(self, temperature: float, signals: Sequence[float]) -> list[float]:
         """The state in which the contents settle when the temperature, if it is a state, is held."""
+
+
+class Undefined(SettingError, ArithmeticError):
+    """A computed output has no value at some state."""
 
 
 def units_of(reactor: Reactor) -> dict[str, str]:
@@ -65,10 +72,15 @@ def units_of(reactor: Reactor) -> dict[str, str]:
 
 
 def value_of(reactor: Reactor, name: str, state: Sequence[float], signals: Sequence[float]) -> float:
-    """Of a state or a computed output."""
+    """Of a state or a computed output. It is finite, or `Undefined` is raised."""
     if name in reactor.STATES:
         return state[list(reactor.STATES).index(name)]
-    return reactor.outputs(state, signals)[list(reactor.OUTPUTS).index(name)]
+    value = reactor.outputs(state, signals)[list(reactor.OUTPUTS).index(name)]
+    if not math.isfinite(value):
+        where = ", ".join(f"{key} = {at:.4g}" for key, at in zip(reactor.STATES, state, strict=True))
+        remedy = "Correct its formula, or give it a value for that case under `otherwise`."
+        raise Undefined(f"the model's {name} cannot be computed at {where}", remedy)
+    return value
 
 
 @dataclass(frozen=True)

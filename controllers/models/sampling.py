@@ -41,9 +41,14 @@ def zero_order_hold(model: ContinuousModel, period: float, part: float = 1.0) ->
 
 
 def forward_euler(model: ContinuousModel, period: float) -> LinearModel:
-    transition = np.eye(len(model.a)) + period * model.a
-    late = delayed(LinearModel(transition, period * model.b[None], model.c), model.delays, period)
-    return LinearModel(transition, late.taps @ model.routing, model.c, model.disturbances)
+    direct = len(model.c) if model.d.any() else 0
+    transition = np.pad(np.eye(len(model.a)) + period * model.a, (0, direct))
+    pushes, readout = (
+        np.vstack([period * model.b, model.d[:direct]]),
+        np.hstack([model.c, np.eye(len(model.c), direct)]),
+    )
+    late = delayed(LinearModel(transition, pushes[None], readout), model.delays, period)
+    return LinearModel(transition, late.taps @ model.routing, readout, model.disturbances)
 
 
 def delayed(model: LinearModel, delays: Sequence[float], period: float) -> LinearModel:

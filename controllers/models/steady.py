@@ -1,5 +1,6 @@
 """A reactor's steady states, found along its temperature: that is where there can be several."""
 
+import math
 import warnings
 from collections.abc import Callable, Mapping, Sequence
 from itertools import pairwise
@@ -9,9 +10,10 @@ from scipy.integrate import odeint
 from scipy.optimize import brentq, minimize_scalar
 
 from controllers.interface import Vector
-from controllers.models.reactor import Reactor
+from controllers.models.reactor import Reactor, Undefined, value_of
 
 _COLDEST, _HOTTEST, _STRIDE = 150, 1000, 2
+_LEAST_STAGE = 1 / 16
 ROOM_TEMPERATURE = 293.15
 
 
@@ -35,27 +37,61 @@ def settle(reactor: Reactor, temperature: float, signals: Sequence[float]) -> li
     return reactor.isothermal_rest(near, signals)
 
 
-def temperature_for(reactor: Reactor, state: str, value: float, signals: Sequence[float]) -> float:
-    """The lowest temperature at which `state` settles to `value`; failing that, where it comes closest."""
-    if state == "temperature":
+def temperature_for(reactor: Reactor, name: str, value: float, signals: Sequence[float]) -> float:
+    """The lowest temperature at which a state or output settles to `value`, or else comes closest to it."""
+    if name == "temperature":
         return value
     if "temperature" not in reactor.STATES:
         return ROOM_TEMPERATURE
-    index, stride = list(reactor.STATES).index(state), 5 * _STRIDE
+    stride = 5 * _STRIDE
     tried: dict[float, float] = {}
 
     def excess(temperature: float) -> float:
-        tried[temperature] = reactor.isothermal_rest(temperature, signals)[index] - value
+        state = reactor.isothermal_rest(temperature, signals)
+        try:
+            tried[temperature] = value_of(reactor, name, state, signals) - value
+        except Undefined:  # as is a selectivity, where it is too cold to react
+            return math.nan
         return tried[temperature]
 
     grid = range(_COLDEST, _HOTTEST, stride)
     for (colder, before), (hotter, after) in pairwise((at, excess(at)) for at in grid):
         if before * after <= 0:
             return float(brentq(excess, colder, hotter))
+    if len(set(tried.values())) < 2 and name not in reactor.STATES:
+        return ROOM_TEMPERATURE
     # A peak between two points of the grid may still reach the value.
-    near, side = min(tried, key=lambda at: abs(tried[at])), tried[_COLDEST]
+    near, side = min(tried, key=lambda at: abs(tried[at])), next(iter(tried.values()))
+    if math.isnan(excess(near - stride) + excess(near + stride)):
+        return near
     peak = minimize_scalar(lambda at: side * excess(at), bounds=(near - stride, near + stride)).x
     return float(brentq(excess, near - stride, peak) if side * excess(peak) < 0 else peak)
+
+
+def is_floating(reactor: Reactor, targets: Mapping[str, float]) -> bool:
+    """Whether the temperature is among the unknowns."""
+    return "temperature" in reactor.STATES and "temperature" not in targets
+
+
+def start_for(reactor: Reactor, targets: Mapping[str, float], signals: Sequence[float]) -> float:
+    """The temperature that is among the targets, or else one that gives the first."""
+    anchor = "temperature" if "temperature" in targets else next(iter(targets))
+    return temperature_for(reactor, anchor, targets[anchor], signals)
+
+
+def imbalance(
+    reactor: Reactor, targets: Mapping[str, float], temperature: float, signals: Sequence[float]
+) -> tuple[list[float], list[float]]:
+    """The contents settled at `temperature`; and there, dT/dt and by how much each other target is missed."""
+    state = reactor.isothermal_rest(temperature, signals)
+    misses = [
+        value_of(reactor, name, state, signals) - value
+        for name, value in targets.items()
+        if name != "temperature"
+    ]
+    if "temperature" in reactor.STATES:
+        misses.insert(0, reactor.rates(state, signals)[list(reactor.STATES).index("temperature")])
+    return state, misses
 
 
 def holding(
@@ -65,31 +101,28 @@ def holding(
     free: Sequence[int],
     settled: bool = False,
 ) -> tuple[list[float], list[float]] | None:
-    """The state and signals at which the `targets` are steady, sought by moving the `free` signals.
+    """The state and signals at which some states or outputs are steady, sought by moving the `free` signals.
 
     The search starts at a temperature that gives the first target; if `settled`, at the one to which the
     signals lead from there.
     """
-    names, thermal = list(reactor.STATES), "temperature" in reactor.STATES
-    others = {names.index(name): value for name, value in targets.items() if name != "temperature"}
-    floating = thermal and "temperature" not in targets
-    anchor = "temperature" if "temperature" in targets else next(iter(targets))
-    start = temperature_for(reactor, anchor, targets[anchor], signals)
+    floating, start = is_floating(reactor, targets), start_for(reactor, targets, signals)
     if settled and floating:
-        start = settle(reactor, start, signals)[names.index("temperature")]
+        start = settle(reactor, start, signals)[list(reactor.STATES).index("temperature")]
 
-    def rest(unknowns: list[float]) -> tuple[list[float], list[float]]:
+    def conditions(unknowns: list[float]) -> tuple[float, list[float]]:
         moved = dict(zip(free, unknowns, strict=False))
         acting = [moved.get(slot, value) for slot, value in enumerate(signals)]
-        return reactor.isothermal_rest(unknowns[-1] if floating else start, acting), acting
+        return unknowns[-1] if floating else start, acting
 
     def balance(unknowns: list[float]) -> list[float]:
-        state, acting = rest(unknowns)
-        warming = [reactor.rates(state, acting)[names.index("temperature")]] if thermal else []
-        return warming + [state[index] - value for index, value in others.items()]
+        return imbalance(reactor, targets, *conditions(unknowns))[1]
 
-    found = newton(balance, [signals[slot] for slot in free] + [start] * floating)
-    return rest(found) if found and (found[-1] if floating else start) > 0 else None
+    solve = newton if targets.keys() <= reactor.STATES.keys() else gradually
+    if not (found := solve(balance, [signals[slot] for slot in free] + [start] * floating)):
+        return None
+    temperature, acting = conditions(found)
+    return (reactor.isothermal_rest(temperature, acting), acting) if temperature > 0 else None
 
 
 def rest_from(
@@ -115,6 +148,24 @@ def rest_from(
             )
         found = newton(balance, path[1].tolist()) or path[1].tolist()
     return state_of(found)
+
+
+def gradually(
+    balance: Callable[[list[float]], Sequence[float]], guess: Sequence[float]
+) -> list[float] | None:
+    """Newton's method in stages, each taking out a share of the first excess: for a titration curve."""
+    at, left, stage = list(guess), 1.0, 1.0
+    try:
+        first = np.array(balance(at))
+    except (ArithmeticError, ValueError):
+        return None
+    while left and stage >= _LEAST_STAGE:
+        aim = max(left - stage, 0.0)
+        if found := newton(lambda trial, aim=aim: (balance(trial) - aim * first).tolist(), at):  # type: ignore[misc]
+            at, left = found, aim
+        else:
+            stage /= 4
+    return None if left else at
 
 
 def newton(

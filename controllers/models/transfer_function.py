@@ -76,6 +76,12 @@ class TransferPath(Section):
         if any(0 < constant < 1e-9 for constant in self.time_constants):
             raise SettingError("a time constant is under a nanosecond", "Leave it out.", "time_constants")
 
+    def require_stable(self, *key: str | int) -> None:
+        """Of a disturbance's path, which no feedback can steady."""
+        if (np.linalg.eigvals(self.path().a).real >= 0).any():
+            remedy = "Use a state-space model, in which it can share the plant's states."
+            raise SettingError("a disturbance's own path must be stable", remedy, *key)
+
     def path(self) -> ContinuousModel:
         if self.numerator and self.denominator:
             seconds = Amount(1, self.time_unit).seconds()
@@ -102,13 +108,7 @@ class TransferFunctionSpec(TransferPath):
                 f"{self.uncertainty} is not a percentage", "Write one such as '10 %'.", "uncertainty"
             )
         for name, disturbance in self.disturbances.items():
-            if (np.linalg.eigvals(disturbance.path().a).real >= 0).any():
-                raise SettingError(
-                    "a disturbance's own path must be stable",
-                    "Use a state-space model, in which it can share the plant's states.",
-                    "disturbances",
-                    name,
-                )
+            disturbance.require_stable("disturbances", name)
         return self
 
     def disturbance_names(self) -> list[str]:

@@ -164,9 +164,9 @@ class PredictiveFeedbackSpec(Section):
         model = spec.wired(loop)
         anchored = self.anchored(spec)
         if anchored and not can_anchor(model):
-            raise SettingError(
-                "the loop does not measure the temperature", "Add it under the loop's `states`.", "predictor"
-            )
+            missing = "the temperature" if "temperature" in model.reactor.STATES else "any state"
+            remedy = "Add it under the loop's `states`."
+            raise SettingError(f"the loop does not measure {missing}", remedy, "predictor")
         if not anchored:
             require_stable_in_parallel(linear)
         return PhysicalPredictor(model, steps, anchored, pole)

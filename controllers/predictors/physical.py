@@ -17,9 +17,13 @@ from controllers.predictors.interface import LONGEST_GAP
 
 
 def can_anchor(model: PhysicalModel) -> bool:
-    """Whether the loop reads the temperature. Tied to a concentration alone, the model would run away."""
-    read = [port.name for port in model.outputs + model.measured_states]
-    return "temperature" in read or "temperature" not in model.reactor.STATES
+    """Whether the loop reads the temperature; of a reactor that has none, any state.
+
+    Tied to a concentration alone, a heat balance would run away. A computed output ties no state.
+    """
+    states = model.reactor.STATES
+    read = [port.name for port in model.outputs + model.measured_states if port.name in states]
+    return "temperature" in read if "temperature" in states else bool(read)
 
 
 class PhysicalPredictor:
@@ -38,7 +42,6 @@ class PhysicalPredictor:
         self._anchored = anchored
         self._drift_pole = drift_pole
         self._port = model.outputs[0]
-        self._shown = model.index(self._port.name)
         # Until the drive's delay has passed, every candidate output gives the same forecast.
         self._lead = min(split_delay(model.delays[0], model.period)[0], steps[0])
         self._legs = list(pairwise([self._lead, *steps]))
@@ -94,7 +97,7 @@ class PhysicalPredictor:
         state, shown = self._state_after_lead, []
         for first, last in self._legs:
             state = self._run(state, past, first, last) if last > first else state
-            shown.append(self._port.to_loop(state[self._shown]) + self.residual)
+            shown.append(self._model.reading(self._port, state, past, last) + self.residual)
         return np.array(shown)
 
     def commit(self, applied: Vector) -> None:
@@ -119,7 +122,7 @@ class PhysicalPredictor:
         read[self._port.name] = self._port.to_model(observation.measured.item(0))
         if "temperature" in model.reactor.STATES and "temperature" not in read:
             return {}
-        return {model.index(name): value for name, value in read.items()}
+        return {model.index(name): value for name, value in read.items() if name in model.reactor.STATES}
 
     def _follow(self, periods: int, tied: Mapping[int, float]) -> None:
         """Advance with the tied states on a line to their readings, and see where they would have got to."""
@@ -140,8 +143,8 @@ class PhysicalPredictor:
             self._drift = tuple(drift + gain * (read - modelled) for drift, read, modelled in misses)
 
     def _look_ahead(self, observation: Observation) -> None:
-        self.residual = observation.measured.item(0) - self._port.to_loop(self._state[self._shown])
         state, rows = self._state, self._history.rows
+        self.residual = observation.measured.item(0) - self._model.reading(self._port, state, rows, 0)
         for first, last in self._lead_legs:
             state = self._run(state, rows, first, last)
         self._state_after_lead = state

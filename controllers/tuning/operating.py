@@ -42,8 +42,8 @@ def operating_notes(job: Job, levels: Sequence[float] = ()) -> Iterator[str]:
         return
     model = spec.wired(job.context)
     point = spec.point(model, job.context)
-    if spec.operating_point is None:
-        targets = {port.name: point.state[model.index(port.name)] for port in model.outputs}
+    if spec.operating_point is None and len(model.outputs) == len(model.drives):
+        targets = {port.name: model.value_at(port.name, point) for port in model.outputs}
         if len(points := model.steady_states(targets, job.context.limits)) > 1:
             listed = "; ".join(_described(job, model, each) for each in points)
             yield (

@@ -112,12 +112,13 @@ class PhysicalPlant:
     def _read(self) -> None:
         model, state = self._model, self._state
         self.measured: Vector = np.array(
-            [port.to_loop(state[model.index(port.name)]) for port in model.outputs]
+            [model.reading(port, state, self._past, 1) for port in model.outputs]
         )
         if model.measured_states:  # they are read without the output's delay
             state = model.run(self._rates, state, self._past, 1, 1 + self._lead)
         self.states = {
-            port.name: port.to_loop(state[model.index(port.name)]) for port in model.measured_states
+            port.name: model.reading(port, state, self._past, 1 + self._lead)
+            for port in model.measured_states
         }
 
 

@@ -88,7 +88,11 @@ def _scaled(plant: PlantSpec, draw: Callable[[str, str], float]) -> PlantSpec:
             [each and _scaled_path(each, draw, f"_{row}_{column}") for column, each in enumerate(paths, 1)]
             for row, paths in enumerate(plant.elements, 1)
         ]
-        changes = {"elements": rows}
+        columns = {
+            name: [each and _scaled_path(each, draw, f"_{row}_{name}") for row, each in enumerate(paths, 1)]
+            for name, paths in plant.disturbances.items()
+        }
+        changes = {"elements": rows, "disturbances": columns}
     elif isinstance(plant, PulseResponseSpec):
         changes = {"coefficients": _times(plant.coefficients, draw("gain", ""))}
     else:

@@ -10,6 +10,7 @@ from config.problems import SettingError, suggest
 from controllers.identification.reactor import DELAY, Trial, fit_reactor
 from controllers.identification.record import Record
 from controllers.models.physical_settings import PhysicalSpec
+from controllers.models.reactor import units_of
 from cstr.identification.blocks import figure
 from cstr.identification.data import Data, Trace, between, in_units
 from cstr.identification.result import Fitted
@@ -66,7 +67,7 @@ def fit_physical(
 def _trial(data: Data, spec: PhysicalSpec, roles: Sequence[str | None]) -> tuple[Data, Trial]:
     reactor, count = spec.reactor(), len(data.inputs)
     signals = _assigned(roles[:count], [*spec.inputs, *reactor.SIGNALS], "input")
-    states = _assigned(roles[count:], [*spec.outputs, *reactor.STATES], "state")
+    states = _assigned(roles[count:], [*spec.outputs, *units_of(reactor)], "state")
     pairs = zip([*data.inputs, *data.outputs], [*signals, *states], strict=True)
     data.notes.append(f"In the model, {', '.join(f'{each.name!r} is {role}' for each, role in pairs)}.")
     others = {key: each for key, each in data.disturbances.items() if key in reactor.SIGNALS.keys() - signals}
@@ -83,7 +84,9 @@ def _trial(data: Data, spec: PhysicalSpec, roles: Sequence[str | None]) -> tuple
         inputs=[*data.inputs, *(column for column, _ in others.values())],
     )
     signals += others
-    data = in_units(data, [reactor.SIGNALS[key] for key in signals], [reactor.STATES[key] for key in states])
+    data = in_units(
+        data, [reactor.SIGNALS[key] for key in signals], [units_of(reactor)[key] for key in states]
+    )
     drives = [key in spec.inputs for key in signals]
     delays = np.array([spec.output_delay + spec.disturbance_delays.get(key, 0.0) for key in signals])
     return data, Trial(data.record, signals, states, delays, np.array(drives))

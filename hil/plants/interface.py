@@ -1,12 +1,14 @@
 """What the simulated rig needs of a process."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from typing import Protocol
 
 
 class Plant(Protocol):
     units: Mapping[str, str]
     """Everything that can be read: states, inputs and parameters. An empty unit is the signal's own."""
+    computed: Collection[str]
+    """Those of them that follow from the rest, and cannot be set."""
     inputs: Sequence[str]
     """What a loop's drives move, in order."""
     outputs: Sequence[str]

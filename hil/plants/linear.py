@@ -1,7 +1,7 @@
 """Linear plants. They rest where `input` and `output` are set before the start; by default at zero."""
 
 import heapq
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from functools import lru_cache
 
 import numpy as np
@@ -32,6 +32,7 @@ class LinearPlant:
             "gain_factor": 1.0
         }
         self.units: Mapping[str, str] = dict.fromkeys(self._values, "")
+        self.computed: Collection[str] = ()
         # The rig delays a signal as a whole. One that takes several paths is delayed along each, in here.
         self.delays: Mapping[str, float] = (
             {} if model.sources else dict(zip(self._channels, model.delays, strict=True))

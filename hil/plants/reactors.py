@@ -1,7 +1,8 @@
 """The reactors, integrated by LSODA, which copes with the stiffness of a runaway."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Collection, Mapping, Sequence
 from dataclasses import dataclass
+from itertools import combinations, product
 from typing import Literal
 
 from scipy.integrate import odeint
@@ -12,7 +13,7 @@ from controllers.models import steady
 from controllers.models.parallel_cstr import ParallelCstr
 from controllers.models.physical_settings import PhysicalSpec
 from controllers.models.python import PythonReactorSpec
-from controllers.models.reactor import Blueprint, blueprint_of, parameter
+from controllers.models.reactor import Blueprint, blueprint_of, parameter, units_of, value_of
 from hil.plants import balances
 
 
@@ -29,7 +30,7 @@ class LabRigSpec(PhysicalSpec):
 
     kind: Literal["lab-rig"]
 
-    def blueprint(self) -> Blueprint:
+    def balances(self) -> Blueprint:
         return blueprint_of(_LabParameters)
 
 
@@ -60,7 +61,13 @@ class ReactorPlant:
         parameters = {
             name: each.unit for name, each in self._blueprint.parameters.items() if name not in starts
         }
-        self.units: Mapping[str, str] = {**self._reactor.STATES, **parameters, **signals}
+        self.units: Mapping[str, str] = {**units_of(self._reactor), **parameters, **signals}
+        self.computed: Collection[str] = list(self._reactor.OUTPUTS)
+        self.steadied = [
+            *units_of(self._reactor),
+            *(name for name in signals if name in self._reactor.SIGNALS),
+        ]
+        """What `settle` can be given."""
         self.inputs: Sequence[str] = inputs
         self.outputs: Sequence[str] = spec.outputs
         self.delays: Mapping[str, float] = dict.fromkeys(inputs, spec.input_delay) | spec.disturbance_delays
@@ -74,6 +81,10 @@ class ReactorPlant:
             )
 
     def get(self, name: str) -> float:
+        if name in self.computed:
+            return value_of(
+                self._reactor, name, [self._values[each] for each in self.states], self._signals()
+            )
         return self._values[name]
 
     def set(self, name: str, value: float) -> None:
@@ -103,15 +114,29 @@ class ReactorPlant:
         )
         self._values.update(zip(self.states, path[-1].tolist(), strict=True))
 
-    def settle(self, state: str, value: float) -> None:
-        """Put the reactor at the steady state with this value, and the first input that holds it there."""
-        names = list(self._reactor.SIGNALS)
-        slot = names.index("heat" if self.inputs[0] in _LAB_INPUTS and self._balances else self.inputs[0])
-        found = steady.holding(self._reactor, {state: value}, self._signals(), [slot])
+    def settle(self, targets: Mapping[str, float]) -> None:
+        """Put the reactor at a steady state with these values. The first inputs that can, hold it there."""
+        reactor, names = self._reactor, list(self._reactor.SIGNALS)
+        held = {name: value for name, value in targets.items() if name not in names}
+        inputs = dict.fromkeys(name if name in names else "heat" for name in self.inputs)
+        free = [names.index(name) for name in inputs if name not in targets]
+        if len(held) > len(free):
+            cause = f"the plant has {len(free)} inputs left to hold {' and '.join(held)}"
+            raise SettingError(cause, "Name fewer, or list more under the plant's `input`.")
+        signals = [targets.get(name, self._values[name]) for name in names]
+        found: tuple[list[float], list[float]] | None
+        if held:
+            ways = product(
+                combinations(free, len(held)), (False, True)[: 1 + steady.is_floating(reactor, held)]
+            )
+            found = next(filter(None, (steady.holding(reactor, held, signals, *way) for way in ways)), None)
+        else:
+            found = steady.settle(reactor, self._values.get("temperature", 0.0), signals), signals
         if found:
             self._values.update(zip((*self.states, *names), (*found[0], *found[1]), strict=True))
         if not found or (self._balances is balances.lab_rig and not self._supply_heat()):
-            cause = f"the reactor cannot rest with {state} at {value:g} {self.units[state]}"
+            wanted = (f"{name} at {value:g} {self.units[name]}".strip() for name, value in targets.items())
+            cause = f"the reactor cannot rest with {' and '.join(wanted)}"
             raise SettingError(cause, "Choose another value, or give `initial` instead.")
 
     def _supply_heat(self) -> bool:

@@ -7,11 +7,11 @@ from graphlib import TopologicalSorter
 from typing import TYPE_CHECKING
 
 from config.problems import Problem
+from config.terms import Node
 from config.yaml_file import Keys
 from controllers.context import LoopContext, Signal
 from controllers.interface import Controller
 from runtime.rig.curves import Curve, Drive
-from runtime.rig.terms import Node
 
 if TYPE_CHECKING:
     from runtime.rig.sections import RigFile

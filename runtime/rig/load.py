@@ -7,22 +7,22 @@ from pathlib import Path
 from typing import Any
 
 from config import yaml_file
+from config.expression import compile_expression
 from config.fields import setting
 from config.problems import ConfigError, KeyPath, Problem, SettingError, suggest
 from config.report import AlreadyReported, Report, spelt, stated
+from config.terms import Node, Term
 from drivers.assembly import wiring_errors
 from drivers.profiles.merge import with_profiles
 from drivers.scaling import Span
 from runtime.rig.advice import advise
 from runtime.rig.checked import Input, Limit, Loop, Output, Rig
-from runtime.rig.expression import compile_expression
 from runtime.rig.loops import LoopResolver
 from runtime.rig.precision import with_precision
 from runtime.rig.recipes import resolve_recipe
 from runtime.rig.sections import ComputedSpec, RigFile
 from runtime.rig.seldom import seldom_errors
 from runtime.rig.signals import resolve_emergency_stop, resolve_input, resolve_limit, resolve_output
-from runtime.rig.terms import Node, Term
 
 _STAND_INS: dict[str | int, Any] = {"version": 1, "name": "rig", "period": 1, "devices": {}, "inputs": {}}
 _NAMED_ENTRIES = ("devices", "inputs", "outputs", "models", "loops", "interlocks", "alarms", "recipes")

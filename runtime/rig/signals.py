@@ -6,6 +6,7 @@ from dataclasses import replace
 
 from config.fields import setting
 from config.problems import SettingError
+from config.terms import Term
 from config.units import Amount
 from controllers.context import Signal
 from runtime.rig.checked import Input, Limit, Output
@@ -20,7 +21,6 @@ from runtime.rig.sections import (
     LimitSpec,
     OutputSpec,
 )
-from runtime.rig.terms import Term
 
 
 def curve(points: list[tuple[float, float]]) -> Curve:

@@ -1,23 +1,12 @@
 """Evaluates a computed input's expression, with the memory that rates and totals need."""
 
 import math
-import operator
 from collections import deque
 from collections.abc import Callable, Set
 from statistics import median
 
-from runtime.rig.terms import Node
-
-_OF_ALL: dict[str, Callable[..., float]] = {
-    "+": operator.add,
-    "-": operator.sub,
-    "*": operator.mul,
-    "/": lambda above, below: above / below if below else float("nan"),
-    "abs": abs,
-    "min": lambda *values: min(values),
-    "max": lambda *values: max(values),
-    "mean": lambda *values: sum(value / len(values) for value in values),
-}
+from config.arithmetic import OPERATIONS
+from config.terms import Node
 
 
 class Slope:
@@ -82,8 +71,8 @@ class Computation:
             return None
         if node.kind == "scaled":
             return values[0] * node.number + node.offset
-        if node.kind in _OF_ALL:
-            return _OF_ALL[node.kind](*values)
+        if node.kind in OPERATIONS:
+            return OPERATIONS[node.kind](*values)
         if id(node) not in self._memory:
             self._memory[id(node)] = Slope(node.number) if node.kind == "rate" else _Total()
         elif self._kept and (needs := set(node.signals())) and needs <= self._kept:

@@ -8,36 +8,9 @@ from typing import ClassVar
 from scipy.optimize import brentq
 
 from cstr import parameter
+from hil.scenarios.rigs.van_de_vusse import VanDeVusse
 
-
-@dataclass
-class VanDeVusse:
-    """A -> B -> C and 2 A -> D in a cooled tank, with the parameters of Klatt and Engell (1998)."""
-
-    STATES: ClassVar = {"b": "mol/L", "a": "mol/L", "temperature": "K", "jacket": "K"}
-    SIGNALS: ClassVar = {"dilution": "1/h", "cooling": "kJ/h", "feed": "mol/L", "feed_temperature": "K"}
-    TIME_UNIT = 3600
-    forming: float = parameter(1.287e12, "1/h")
-    decaying: float = parameter(1.287e12, "1/h")
-    pairing: float = parameter(9.043e9, "L/(mol h)")
-    heat_transfer: float = parameter(866.88, "kJ/(h K)")
-
-    def nominal_signals(self) -> list[float]:
-        return [18.83, -4495.7, 5.1, 403.15]
-
-    def rates(self, state: Sequence[float], signals: Sequence[float]) -> list[float]:
-        (b, a, temperature, jacket), (dilution, cooling, feed, feed_temperature) = state, signals
-        arrhenius = math.exp(-9758.3 / temperature)
-        formed, decayed = self.forming * arrhenius * a, self.decaying * arrhenius * b
-        paired = self.pairing * math.exp(-8560 / temperature) * a**2
-        to_jacket = self.heat_transfer * (temperature - jacket)
-        heat = 11 * decayed + 41.85 * paired - 4.2 * formed - to_jacket / 10.01
-        return [
-            formed - decayed - dilution * b,
-            dilution * (feed - a) - formed - paired,
-            dilution * (feed_temperature - temperature) + heat / (0.9342 * 3.01),
-            (cooling + to_jacket) / 10,
-        ]
+__all__ = ["Neutraliser", "SemiBatch", "VanDeVusse"]
 
 
 @dataclass

@@ -1,27 +1,72 @@
-"""A computed input's expression: parsed by its own small grammar. Nothing is executed."""
+"""The expression of a computed input or output: parsed by its own small grammar. Nothing is executed."""
 
+import math
 import re
 from collections.abc import Callable
 from dataclasses import replace
 
 from config.problems import SettingError, suggest
+from config.terms import (
+    FUNCTIONS,
+    USE_A_DIFFERENCE,
+    WITH_MEMORY,
+    Node,
+    Term,
+    alike,
+    called,
+    multiplied,
+    number,
+    raised,
+)
 from config.units import Conversion, in_base_units, parse_amount
-from runtime.rig.terms import FUNCTIONS, USE_A_DIFFERENCE, Node, Term, alike, called, multiplied, number
 
 MAX_LENGTH, MAX_DEPTH = 500, 20
+_SPLIT = "Split it between several computed values."
 _TOKEN = re.compile(
     r"\s*(?:(?P<number>(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?)\s*(?P<unit>\[[^\]]*\]|[%°][^\W\d]*|[^\W\d]+)?"
-    r"|(?P<name>[^\W\d][\w.]*)|(?P<quote>['\"`])(?P<quoted>.*?)(?P=quote)|(?P<sign>\S))"
+    r"|(?P<name>[^\W\d][\w.]*)|(?P<quote>['\"`])(?P<quoted>.*?)(?P=quote)|(?P<sign>\*\*|\S))"
 )
 
 
 def compile_expression(text: str, unit: str, signal: Callable[[str], Term], period: float) -> Term:
     """In `unit`, or if that is empty in the expression's own. Raises SettingError."""
-    if len(text) > MAX_LENGTH:
-        raise SettingError(f"it is over {MAX_LENGTH} characters", "Split it between several computed inputs.")
     term = _Parser(text, signal, period).whole()
     if not any(term.node.signals()):
         raise SettingError("it uses no signal", "For a constant that you can change, use `entered: true`.")
+    return _in_unit(term, unit)
+
+
+def compile_formula(text: str, unit: str, signal: Callable[[str], Term]) -> Term:
+    """The same for a model, which has no memory. A plain number is taken to be in `unit` already."""
+    parser = _Parser(text, signal, 1.0)
+    term = parser.whole()
+    nodes = list(term.node.walk())
+    if remembering := [node.kind for node in nodes if node.kind in WITH_MEMORY]:
+        raise SettingError(
+            f"a model's formula cannot use {remembering[0]}", "Make that a state of the model."
+        )
+    if not any(term.node.signals()):
+        raise SettingError("it uses nothing of the model", "Name a state, a signal or a parameter in it.")
+    if term.dimension.powers:
+        return _in_unit(term, unit)
+    if any(_share(each) != 1 for each in parser.units):  # it is made of percentages, and so converts
+        return _in_unit(replace(term, unit=term.unit or None), unit)
+    factor = 1 / _share(unit)
+    if factor != 1 and not any(
+        node.kind == "number" and math.isclose(abs(node.number), factor) for node in nodes
+    ):
+        cause = f"the result is a plain number, which is not turned into {unit}"
+        raise SettingError(cause, f"Multiply it by {factor:g}.")
+    return replace(term, unit=unit)
+
+
+def _share(unit: str) -> float:
+    """0.01 for a percentage, and so on. One for any unit that is no plain number."""
+    to_base, dimension = in_base_units(unit)
+    return 1.0 if dimension.powers else to_base.scale
+
+
+def _in_unit(term: Term, unit: str) -> Term:
     if term.shifted and min(abs(term.levels), abs(term.levels - 1)) > 1e-9:
         cause = "the result is neither a temperature nor a difference of two"
         raise SettingError(cause, f"{USE_A_DIFFERENCE} To correct a probe, use its `calibration`.")
@@ -43,6 +88,10 @@ def compile_expression(text: str, unit: str, signal: Callable[[str], Term], peri
 
 class _Parser:
     def __init__(self, text: str, signal: Callable[[str], Term], period: float) -> None:
+        if len(text) > MAX_LENGTH:
+            raise SettingError(f"it is over {MAX_LENGTH} characters", _SPLIT)
+        self.units: set[str] = set()
+        """Of the names and numbers that have been read."""
         self._tokens = list(_TOKEN.finditer(text.replace("\N{MINUS SIGN}", "-")))
         self._signal, self._period, self._depth = signal, period, 0
 
@@ -75,18 +124,20 @@ class _Parser:
     def _atom(self) -> Term:
         self._depth += 1
         if self._depth > MAX_DEPTH:
-            raise SettingError(
-                f"it nests deeper than {MAX_DEPTH}", "Split it between several computed inputs."
-            )
+            raise SettingError(f"it nests deeper than {MAX_DEPTH}", _SPLIT)
         if self._take("-"):
             inner = self._atom()
             is_number = inner.plain is not None
             term = number(-inner.node.number, "") if is_number else multiplied("*", number(-1, ""), inner)
-        elif self._take("("):
-            term = self._sum()
-            self._expect(")")
         else:
-            term = self._word()
+            if self._take("("):
+                term = self._sum()
+                self._expect(")")
+            else:
+                term = self._word()
+                self.units.add(term.unit or "")
+            if self._take("^", "**"):
+                term = raised(term, self._atom())
         self._depth -= 1
         return term
 
@@ -116,5 +167,5 @@ class _Parser:
     def _unexpected(self, wanted: str) -> SettingError:
         found = f"'{self._tokens[0][0].strip()[:30]}'" if self._tokens else "the end"
         return SettingError(
-            f"{wanted} is needed before {found}", f"Use + - * / ( ) and {', '.join(FUNCTIONS)}."
+            f"{wanted} is needed before {found}", f"Use + - * / ^ ( ) and {', '.join(FUNCTIONS)}."
         )

@@ -7,7 +7,9 @@ from config.problems import SettingError
 from config.units import Conversion, Dimension, in_base_units
 
 _OF_SEVERAL = ("min", "max", "mean", "median")
-FUNCTIONS = (*_OF_SEVERAL, "abs", "rate", "total")
+_OF_A_NUMBER = ("exp", "ln", "log10")
+WITH_MEMORY = ("rate", "total")
+FUNCTIONS = (*_OF_SEVERAL, "abs", "sqrt", *_OF_A_NUMBER, *WITH_MEMORY)
 _SECOND, _KELVIN = Dimension(frozenset({("[time]", 1)})), Dimension(frozenset({("[temperature]", 1)}))
 USE_A_DIFFERENCE = "Subtract another temperature first, as in (probe - 20 degC)."
 
@@ -23,10 +25,13 @@ class Node:
     offset: float = 0.0
     name: str = ""
 
+    def walk(self) -> Iterator["Node"]:
+        yield self
+        for part in self.parts:
+            yield from part.walk()
+
     def signals(self) -> Iterator[str]:
-        yield from (
-            [self.name] if self.kind == "signal" else (n for part in self.parts for n in part.signals())
-        )
+        return (node.name for node in self.walk() if node.kind == "signal")
 
     def scaled(self, by: Conversion) -> "Node":
         return self if by == Conversion() else Node("scaled", (self,), by.scale, by.offset)
@@ -100,6 +105,21 @@ def multiplied(sign: str, left: Term, right: Term) -> Term:
     return Term(node, dimension, "" if left.unit == right.unit == "" else None)
 
 
+def raised(base: Term, power: Term) -> Term:
+    _refuse_shifted("^", base)
+    _require_number("a power", power)
+    if power.plain is None:
+        _require_number("what is raised to a varying power", base)
+    dimension = Dimension().times(base.dimension, power.plain or 0)
+    return Term(Node("^", (base.node, power.node)), dimension, "" if base.unit == "" else None)
+
+
+def _require_number(what: str, term: Term) -> None:
+    if term.dimension.powers:
+        cause = f"{what} must be a plain number, but has the dimension {term.dimension}"
+        raise SettingError(cause, "Divide it by its unit, as in log10(acid / 1 [mol/L]).")
+
+
 def called(function: str, arguments: list[Term], period: float) -> Term:
     if function in _OF_SEVERAL:
         terms = alike(function, arguments)
@@ -113,6 +133,11 @@ def called(function: str, arguments: list[Term], period: float) -> Term:
         window = _seconds(rest[0]) if rest else 5 * period
         return Term(Node("rate", (term.node,), window), term.dimension.times(_SECOND, -1), None)
     _refuse_shifted(function, term)
+    if function == "sqrt":
+        return replace(raised(term, number(0.5, "")), node=Node("sqrt", (term.node,)))
+    if function in _OF_A_NUMBER:
+        _require_number(f"what {function} is given", term)
+        return Term(Node(function, (term.node,)), Dimension(), "")
     if function == "abs":
         return replace(term, node=Node("abs", (term.node,)))
     return Term(Node("total", (term.node,)), term.dimension.times(_SECOND, 1), None)
