@@ -40,11 +40,11 @@ class Layout:
 
         self.tank = find("temperature", "volume", "heat")
         self.exchangers = find("jacket_temperature", "jacket_setpoint", "coolant_flow", "coolant_temperature")
-        self.feeds = [
-            (f"{feed}_density", *find(f"{feed}_flow", f"{feed}_temperature", f"{feed}_bottle"), carried)
-            for feed in feeds
-            for carried in [[each for each in enumerate(find(*(f"{feed}_{x}" for x in species))) if each[1]]]
-        ]
+        self.feeds: list[tuple[str, int, int, int, list[tuple[int, int]]]] = []
+        for feed in feeds:
+            pump, inlet, bottle = find(f"{feed}_flow", f"{feed}_temperature", f"{feed}_bottle")
+            carried = [each for each in enumerate(find(*(f"{feed}_{name}" for name in species))) if each[1]]
+            self.feeds.append((f"{feed}_density", pump, inlet, bottle, carried))
         self.reactions = [
             (
                 (f"rate_constant_{name}", f"activation_energy_{name}", f"reaction_heat_{name}"),

@@ -1,8 +1,9 @@
 """The reactors, integrated by LSODA, which copes with the stiffness of a runaway."""
 
+import math
 from collections.abc import Callable, Collection, Mapping, Sequence
 from dataclasses import dataclass
-from itertools import combinations, product
+from itertools import combinations
 from typing import Literal
 
 from scipy.integrate import odeint
@@ -124,16 +125,18 @@ class ReactorPlant:
             cause = f"the plant has {len(free)} inputs left to hold {' and '.join(held)}"
             raise SettingError(cause, "Name fewer, or list more under the plant's `input`.")
         signals = [targets.get(name, self._values[name]) for name in names]
-        found: tuple[list[float], list[float]] | None
-        if held:
-            ways = product(
-                combinations(free, len(held)), (False, True)[: 1 + steady.is_floating(reactor, held)]
-            )
-            found = next(filter(None, (steady.holding(reactor, held, signals, *way) for way in ways)), None)
-        else:
-            found = steady.settle(reactor, self._values.get("temperature", 0.0), signals), signals
+        if not held:
+            found = [(steady.settle(reactor, self._values.get("temperature", 0.0), signals), signals)]
+        for slots in combinations(free, len(held)) if held else ():
+            ways = (False, True)[: 1 + steady.is_floating(reactor, held)]
+            if found := [
+                each for way in ways if (each := steady.holding(reactor, held, signals, slots, way))
+            ]:
+                break
         if found:
-            self._values.update(zip((*self.states, *names), (*found[0], *found[1]), strict=True))
+            # Of two, one value alone gives the colder; more give the one that moves the inputs less.
+            state, acting = min(found, key=lambda each: math.dist(each[1], signals) * (len(targets) > 1))
+            self._values.update(zip((*self.states, *names), (*state, *acting), strict=True))
         if not found or (self._balances is balances.lab_rig and not self._supply_heat()):
             wanted = (f"{name} at {value:g} {self.units[name]}".strip() for name, value in targets.items())
             cause = f"the reactor cannot rest with {' and '.join(wanted)}"
