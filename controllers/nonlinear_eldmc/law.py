@@ -61,6 +61,11 @@ class NonlinearEldmc:
             leads = [leads_for(late, measure, steps, problem.spans) for measure in range(self._measures)]
         self._planner = Planner(effect, limits, tuning, solver, leads)
 
+    def retuned_from(self, previous: "NonlinearEldmc") -> bool:
+        """Learnt parameters outlast a new tuning. The law still takes over afresh."""
+        self._filter.inherit(previous._filter)
+        return False
+
     def start(self, observation: Observation, output: Vector) -> None:
         self._filter.start(observation, output)
         self._path.forget()
