@@ -156,7 +156,7 @@ class Learner:
         for index, name in enumerate(names):
             if sizes[index] < _FAINT / 10:
                 remedy = "Read a state that it acts on. If it is a signal's usual value, use `unmeasured`."
-                raise SettingError(f"no reading of this loop depends on {name}", remedy, "learn", name)
+                raise SettingError(f"at rest, no reading depends on {name}", remedy, "learn", name)
             others = np.delete(reach, range(index, len(names)), axis=1)
             alike = others @ np.linalg.lstsq(others, reach[:, index], rcond=1e-6)[0]
             if np.linalg.norm(reach[:, index] - alike) < _FAINT * sizes[index]:
