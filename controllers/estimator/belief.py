@@ -6,7 +6,8 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from controllers.estimator.noise import Noise, readout
+from controllers.estimator.balances import readout
+from controllers.estimator.noise import Noise
 from controllers.interface import Matrix, Vector
 from controllers.models.integration import State, with_drift
 from controllers.models.physical import OperatingPoint, PhysicalModel, Spans
@@ -78,8 +79,10 @@ class Process:
             carried += line[:-1]
         self._carried = np.array(carried)
         self._both_carried = self._carried[:, None] * len(carried) + self._carried
-        self._growth = np.diag(np.pad(noise.each_period**2, (0, len(carried) - self._walked)))
-        self._widest = list(enumerate((noise.at_start[order:] ** 2).tolist(), order))
+        growth = np.diag(noise.each_period**2) + sum(np.outer(way, way) for way, _ in noise.hidden)
+        self._growth = np.pad(growth, (0, len(carried) - self._walked))
+        widest = noise.at_start**2 + sum(way**2 * periods for way, periods in noise.hidden)
+        self._widest = list(enumerate(widest[order:].tolist(), order))
         self._drifting = np.eye(order)[:, noise.drifting]
         usual = [*point.state, *[0.0] * len(noise.drifting), *(point.signals[at] for at in noise.unmeasured)]
         self._positive = [place for place, value in enumerate(usual) if value > 0]

@@ -6,8 +6,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from config.problems import SettingError
+from controllers.estimator.balances import making_up, readout
 from controllers.estimator.belief import Belief, Process
-from controllers.estimator.noise import readout
 from controllers.interface import Matrix, Vector
 from controllers.models.integration import Rates, State
 from controllers.models.physical import OperatingPoint
@@ -20,6 +20,7 @@ _CHOOSINESS = 8  # the power of the share explained: half explained is a load, n
 _SMOOTHING = 5  # the drifts are averaged over this fraction of the learning time
 _LONGEST_STEP = 0.1  # of a parameter's range
 _FITTING_STEPS = 25
+_BEYOND_NOISE = 3.0  # standard deviations of the one set of readings that a take-over has
 
 
 @dataclass(frozen=True)
@@ -52,13 +53,12 @@ class Learner:
         self.unknowns, self._process, self.make = unknowns, process, learning.make
         self._low, self._high = np.array([(each.low, each.high) for each in unknowns.values()]).T
         drifts = {index: place for place, index in enumerate(noise.drifting, order)}
-        self._own = [process.biases.get(name) or drifts[noise.owners[name]] for name in noise.readings]
+        self._own = noise.own_places
         spare = [index for index, place in drifts.items() if place not in self._own]
         self._spare = [drifts[index] for index in spare]
         self._signals = list(range(process.first_signal, process.first_signal + len(noise.unmeasured)))
         picks = np.eye(order + len(self._own))
-        rows = [noise.owners.get(name, row) for row, name in enumerate(noise.readings, order)]
-        self._by_own, self._by_spare = picks[:, rows], picks[:, spare]
+        self._by_others = np.hstack([picks[:, spare], picks[:, order:] * list(noise.readings.values())])
         rates = [min(STRIDE / each.periods, 1.0) for each in unknowns.values()]
         self._rates = np.array(rates + [max(rates)] * len(self._signals))
         self._widths = np.concatenate([self._high - self._low, noise.at_start[self._signals]])
@@ -66,6 +66,7 @@ class Learner:
         usual = self.resumed({})
         effects = self._effects(self.make(usual), usual, point.state, point.signals)
         reach = effects[order:, : len(self._widths)] * self._widths
+        self._blur = np.linalg.norm(effects[order:, -len(self._own) :], axis=1)
         # Each balance that the parameters bear on counts alike, and one that they hardly move not at all.
         size = np.linalg.norm(reach[:, : len(unknowns)], axis=1)
         self._weights = size / (size**2 + noise.each_period[self._own] ** 2)
@@ -79,6 +80,12 @@ class Learner:
 
     def fitted(self, rest: Callable[[Belief], Belief], belief: Belief, signals: Sequence[float]) -> Belief:
         """The whole hand-over at once. `rest` makes a belief afresh with another's parameters and signals."""
+        lack = np.abs(belief.estimate[self._own]) * self._weights
+        if (
+            not belief.estimate[self._spare].any()
+            and lack.max() < _BEYOND_NOISE * (self._blur * self._weights).max()
+        ):
+            return belief
         fitted, whole = belief.copy(), np.ones(len(self._rates))
         for _ in range(_FITTING_STEPS):
             if not self._hand_over(fitted, signals, whole, 1.0):
@@ -96,7 +103,7 @@ class Learner:
         """False if there was next to nothing to hand over."""
         estimate, order, count = belief.estimate, self._process.order, len(self.unknowns)
         state, acting = estimate[:order], self._process.acting(belief, signals)
-        effects = self._effects(belief.reactor, belief.learnt, state.tolist(), acting)
+        effects = self._effects(belief.reactor, belief.learnt, state.tolist(), acting)[:, : -len(self._own)]
         by_cause, by_spare = effects[order:, : len(rates)], effects[order:, len(rates) :]
         lack = estimate[self._own] - by_spare @ estimate[self._spare]
         belief.lack = lack = belief.lack + freshness * (lack - belief.lack)
@@ -128,7 +135,8 @@ class Learner:
     ) -> Matrix:
         """How the states, and then the readings' drifts, must move for no rate and no reading to change.
 
-        There is a column for each parameter, each unmeasured signal, and each drift that has no reading.
+        There is a column for each parameter, each unmeasured signal, each drift that has no reading, and
+        each reading's noise.
         """
         process, balances = self._process, self._balances(reactor)
         slopes, here = process.slopes.at(balances, state, signals), np.array(balances(state, signals))
@@ -137,12 +145,8 @@ class Learner:
             nudge = 1e-6 * (each.high - each.low) * (1 if 2 * learnt[name] < each.low + each.high else -1)
             nudged = self._balances(self.make({**learnt, name: learnt[name] + nudge}))
             by_parameter.append((nudged(state, signals) - here) / nudge)
-        causes = np.column_stack([*by_parameter, slopes[:, process.order :], self._by_spare])
-        equations = np.hstack([slopes[:, : process.order], self._by_own])
-        columns = np.abs(equations).max(axis=0) + 1e-300
-        rows = np.abs(equations / columns).max(axis=1, keepdims=True) + 1e-300
-        solved = np.linalg.lstsq(equations / columns / rows, -causes / rows, rcond=1e-9)[0]
-        return np.asarray(solved / columns[:, None])
+        causes = np.column_stack([*by_parameter, slopes[:, process.order :], self._by_others])
+        return making_up(slopes[:, : process.order], [*process.noise.readings], process.noise.owners, causes)
 
     def _balances(self, reactor: Reactor) -> Rates:
         read = readout(reactor, list(self._process.noise.readings))

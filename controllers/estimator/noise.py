@@ -1,19 +1,17 @@
 """How uncertain the filter takes each reading, state and disturbance to be. All is in the model's units."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
+from controllers.estimator.balances import making_up, owners_of, readout
 from controllers.interface import Matrix, Vector
-from controllers.models.integration import Rates, State
 from controllers.models.physical import OperatingPoint, PhysicalModel
-from controllers.models.reactor import Reactor
 from controllers.models.slopes import Slopes, sampled
 
 _UNREAD_AT_START = 0.05  # the share by which a state with no sensor may be out
 _STATE_NOISE = 0.1  # in a period, as a share of what the keenest sensor could just see
-_DISTINCT = 1e-4  # the share of a reading that the others must leave unexplained
 _BETWEEN_SAMPLES = 2.0  # how far a drift moves an analyser's reading, in its noise: the gain is over 0.8
 _SAMPLES_TO_SHOW = 3  # on a plant slower than that, a drift is not judged by its first effect
 _KEENEST_ANALYSER = 2.5e-3  # of its value: a drift sized for less is lost among the other uncertainties
@@ -36,6 +34,20 @@ class Noise:
     """The computed outputs that have an unknown term of their own."""
     owners: Mapping[str, int] = field(default_factory=dict)
     """For each other reading, the state whose drift lets the estimate meet it."""
+    hidden: Sequence[tuple[Vector, float]] = ()
+    """Changes that only one reading shows: each as likely in a period, and how many may add up."""
+
+    @property
+    def own_places(self) -> list[int]:
+        """Where in the vectors each reading's drift or bias is."""
+        first_bias = len(self.each_period) - len(self.biased)
+        first_drift = first_bias - len(self.unmeasured) - len(self.drifting)
+        return [
+            first_drift + self.drifting.index(self.owners[name])
+            if name in self.owners
+            else first_bias + self.biased.index(name)
+            for name in self.readings
+        ]
 
 
 def noise_for(
@@ -45,6 +57,7 @@ def noise_for(
     unmeasured: Mapping[str, float],
     load_periods: float,
     intervals: Mapping[str, float],
+    learning: bool,
 ) -> Noise:
     """A drift or a bias for each reading, which is what makes the estimate free of offset.
 
@@ -56,86 +69,73 @@ def noise_for(
     slopes, sizes = Slopes(point, ()), np.abs(point.state)
     scales = sizes + (sizes == 0)
     shown = dict(zip(readings, slopes.at(read, point.state, point.signals), strict=True))
-    owners = _owners(names, {name: row * scales for name, row in shown.items()})
+    owners = owners_of(names, {name: row * scales for name, row in shown.items()})
     drifting = [at for at, name in enumerate(names) if at in owners.values() or name == "temperature"]
     by_state = slopes.at(reactor.rates, point.state, point.signals)
-    transition, held = _sampled_calmly(by_state, model.tick)
     prompt = [name for name in readings if name not in intervals]
     sensors = np.array([shown[name] / readings[name] for name in prompt]).reshape(-1, len(names))
-    responses = [held]
-    for _ in range(round(load_periods) - 1):
-        responses.append(held + transition @ responses[-1])
-    keenest = np.abs(sensors @ responses).max(axis=(0, 1), initial=0.0)
+    keenest, held = _most_shown(by_state, sensors, model.tick, round(load_periods))
     # A balance that no sensor would notice may drift by only a little of its state.
     drifts = 1 / np.maximum(load_periods * keenest, 100 * load_periods * model.tick / scales)
-    biases = {name: readings[name] / load_periods for name in readings if name not in owners}
 
+    changes = {name: readings[name] / load_periods for name in prompt}
+    between = np.ones(len(names))
     # The prompt sensors' own drifts hold their states to the readings, whatever an analyser's does.
     free = np.array([at not in (owners.get(name) for name in prompt) for at in range(len(names))])
-    spans = dict[int | str, float]()
-    for name, value in zip(readings, read(point.state, point.signals), strict=True):
-        if not (periods := intervals.get(name)):
-            continue
-        change = _BETWEEN_SAMPLES * max(readings[name], _KEENEST_ANALYSER * abs(value))
-        change *= min(periods / load_periods, 1.0) / periods**0.5
-        if name in biases:
-            biases[name], spans[name] = change, periods
-            continue
-        seen = _most_shown(by_state * free * free[:, None], shown[name] * free, model.tick * periods)
-        for at in {owners[name]} | (set() if prompt else set(drifting) - set(owners.values())):
-            widest = scales[at] * max(abs(by_state[at, at]), 1 / (model.tick * periods)) / periods**0.5
-            drifts[at], spans[at] = change / max(seen[at], 10 * change / widest), periods
+    values = dict(zip(readings, read(point.state, point.signals), strict=True))
+    for name, periods in intervals.items():
+        noise = max(readings[name], _KEENEST_ANALYSER * abs(values[name]))
+        changes[name] = _BETWEEN_SAMPLES * noise * min(periods / load_periods, 1.0) / periods**0.5
+        interval, row = model.tick * periods, (shown[name] * free)[None]
+        seen, _ = _most_shown(by_state * free * free[:, None], row, interval / 16, 16 * _SAMPLES_TO_SHOW)
+        widest = scales * np.maximum(np.abs(by_state.diagonal()), 1 / interval) / (10 * periods**0.5)
+        slow = 1 / np.maximum(seen / changes[name], 1 / widest)
+        unowned = [] if prompt else [at for at in drifting if at not in owners.values()]
+        for at in [*unowned, *([owners[name]] if name in owners else [])]:
+            drifts[at], between[at] = min(slow[at], drifts[at]) if prompt else slow[at], periods
 
-    disturbances = np.array([*drifts[drifting], *unmeasured.values(), *biases.values()])
-    between = np.array([spans.get(each, 1.0) for each in (*drifting, *unmeasured, *biases)])
+    biased = [name for name in readings if name not in owners]
+    disturbances = np.array([*drifts[drifting], *unmeasured.values(), *(changes[name] for name in biased)])
+    waits = np.array([*between[drifting], *(intervals.get(name, 1.0) for name in (*unmeasured, *biased))])
     unknown = [readings.get(name, _UNREAD_AT_START * sizes[index]) for index, name in enumerate(names)]
     states = _STATE_NOISE * drifts * load_periods * np.abs(held.diagonal())
-    return Noise(
+    sized = Noise(
         readings,
         drifting,
         [list(reactor.SIGNALS).index(name) for name in unmeasured],
         np.concatenate([states, disturbances]),
-        np.concatenate([unknown, _WIDEST * disturbances * between**0.5]),
-        list(biases),
+        np.concatenate([unknown, _WIDEST * disturbances * waits**0.5]),
+        biased,
         owners,
     )
+    # A keen sensor sees the others' drifts too, and leaves them only a slow say. That will do for a
+    # thermocouple that helps one measure along, but not where each reading must be met.
+    helping = len(model.outputs) == 1 and not learning and all(name in names for name in readings)
+    heeded = {name: changes[name] / 2 for name in prompt if len(prompt) > 1 and not helping}
+    heeded |= {name: changes[name] for name in intervals if prompt}
+    slopes_of_all = np.vstack([by_state, *shown.values()])
+    hidden = [
+        (change * _shown_only_by(name, sized, slopes_of_all), _WIDEST**2 * intervals.get(name, 1.0))
+        for name, change in heeded.items()
+        if name in owners
+    ]
+    return replace(sized, hidden=hidden)
 
 
-def _sampled_calmly(by_state: Matrix, duration: float) -> tuple[Matrix, Matrix]:
-    """At an unstable point the response runs away; what the sensors learn early is what counts."""
+def _most_shown(by_state: Matrix, sensors: Matrix, duration: float, steps: int) -> tuple[Vector, Matrix]:
+    """The most that a unit of each drift does to any sensor in so many steps, and to the states in one."""
     transition, held = sampled(by_state, duration)
-    return transition / max(1.0, np.abs(np.linalg.eigvals(transition)).max()), held
-
-
-def _most_shown(by_state: Matrix, row: Vector, interval: float) -> Vector:
-    """The most that a unit of each drift does to a reading, over the next few samples."""
-    steps = 16
-    transition, held = _sampled_calmly(by_state, interval / steps)
+    # At an unstable point the response runs away; what the sensors learn early is what counts.
+    transition /= max(1.0, np.abs(np.linalg.eigvals(transition)).max())
     responses = [held]
-    for _ in range(steps * _SAMPLES_TO_SHOW - 1):
+    for _ in range(steps - 1):
         responses.append(held + transition @ responses[-1])
-    return np.asarray(np.abs(row @ responses).max(axis=0))
+    return np.abs(sensors @ responses).max(axis=(0, 1), initial=0.0), held
 
 
-def _owners(states: list[str], slopes: Mapping[str, Vector]) -> dict[str, int]:
-    """A computed output has the state that it leans on most, once the other readings are met, or none."""
-    owners, left = {}, dict(slopes)
-    for name in sorted(slopes, key=lambda name: name not in states):
-        row = left.pop(name)
-        index = int(np.abs(row).argmax())
-        if abs(row[index]) > _DISTINCT * np.abs(slopes[name]).max():
-            owners[name] = index
-            left = {other: each - row * (each[index] / row[index]) for other, each in left.items()}
-    return owners
-
-
-def readout(reactor: Reactor, names: Sequence[str]) -> Rates:
-    """These states and computed outputs, as a function of the state and the signals."""
-    known = [*reactor.STATES, *reactor.OUTPUTS] if set(names) - set(reactor.STATES) else None
-    places = [(known or list(reactor.STATES)).index(name) for name in names]
-
-    def values(state: State, signals: Sequence[float]) -> State:
-        every = [*state, *reactor.outputs(state, signals)] if known else state
-        return [every[place] for place in places]
-
-    return values
+def _shown_only_by(name: str, noise: Noise, by_state: Matrix) -> Vector:
+    """The move to another state of rest that raises this reading by one, and no other."""
+    order, readings, way = by_state.shape[1], list(noise.readings), np.zeros(len(noise.each_period))
+    cause = -np.eye(len(by_state))[:, [order + readings.index(name)]]
+    way[[*range(order), *noise.own_places]] = making_up(by_state, readings, noise.owners, cause)[:, 0]
+    return way

@@ -80,7 +80,7 @@ class EstimatorSpec(Section):
         }
         with setting("estimator"):
             readings, unmeasured = self._readings(model, point, inputs), self._unmeasured(model)
-            noise = noise_for(model, point, readings, unmeasured, periods, intervals)
+            noise = noise_for(model, point, readings, unmeasured, periods, intervals, bool(self.learn))
             usual = max(_LOADS_TO_LEARN * periods, _SAMPLES_TO_LEARN * max(intervals.values(), default=0))
             learning = self._learning(model, usual)
             shown_in = self._written_units(model)

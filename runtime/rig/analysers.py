@@ -54,8 +54,8 @@ def _check(spec: EnteredSpec | InputSpec, interval: float, delay: float) -> None
 
 
 def analyser_errors(rig: Rig) -> Iterator[SettingError]:
+    others = [name for name, spec in rig.file.wired_inputs.items() if not spec.analyser]
     for name, each in rig.inputs.items():
-        others = [other for other, it in rig.wired_inputs.items() if not it.analysed]
         if each.counter and each.counter not in others:
             cause = f"no device reads a counter '{each.counter}'"
             yield SettingError(cause, suggest(each.counter, others), "inputs", name, "analyser", "counter")

@@ -323,6 +323,9 @@ def test_pumps_entries_and_holds_by_hand_but_not_by_a_viewer(page, tmp_path):
         expect(conversion).to_contain_text("0 s ago, good for 1 min82.0%")
         staged.tick(skip=30)
         expect(conversion).to_contain_text("1 min ago, expired")
+        conversion.get_by_label("Sample time of conversion").fill("20 s ago")
+        enter(conversion, "Value of conversion", "84")
+        expect(conversion).to_contain_text("20 s ago, good for 40 s84.0%")
 
         staged.hand.says = {"probe_a": 70}
         staged.tick()
