@@ -10,9 +10,10 @@ import numpy as np
 from benchmarks.figures import Figure
 from benchmarks.stopwatch import Recorded, figure, steps, timed
 from controllers.eldmc.highs_solver import HighsSolver
-from controllers.eldmc.law import Eldmc, Tuning
-from controllers.eldmc.program import Program, Situation
-from controllers.interface import Limits, Observation, Vector
+from controllers.eldmc.law import Eldmc
+from controllers.eldmc.layout import MoveWeights, Tuning
+from controllers.eldmc.program import Program
+from controllers.interface import Limits, Matrix, Observation, Vector
 from controllers.models.linear import from_pulses
 
 PROGRAMS = {60: (5, 54, 5), 600: (10, 540, 50)}
@@ -27,21 +28,17 @@ def on_pulses(length: int) -> Figure:
     moves, horizon, target = PROGRAMS[length]
     lags = np.arange(length) / (length / 8)
     pulses = lags * np.exp(-lags) / (lags * np.exp(-lags)).sum()
-    posed: list[tuple[Program, Situation, Vector]] = []
+    posed: list[tuple[Program, Matrix, Vector]] = []
 
     class Watched(HighsSolver):
-        def __init__(self, program: Program) -> None:
-            super().__init__(program)
-            self.program = program
-
-        def solve(self, situation: Situation, time_limit: float) -> Vector:
-            posed.append((self.program, situation, super().solve(situation, time_limit)))
+        def solve(self, program: Program, bands: Matrix, time_limit: float) -> Vector:
+            posed.append((program, bands, super().solve(program, bands, time_limit)))
             return posed[-1][2]
 
     limits = Limits(np.array([-1.0]), np.array([1.0]), np.array([0.2]))
-    model, tuning = from_pulses(pulses.tolist(), {}), Tuning(horizon, [0.5] * moves)
+    model, tuning = from_pulses(pulses.tolist(), {}), Tuning(horizon, [MoveWeights([0.5] * moves)])
     run, past, noise = (
-        Recorded(Eldmc(model, limits, tuning, Watched)),
+        Recorded(Eldmc(model, limits, tuning, Watched())),
         np.zeros(length),
         np.random.default_rng(1),
     )
@@ -54,7 +51,7 @@ def on_pulses(length: int) -> Figure:
         run.commit(past[:1])
     # cvxopt starts cold each time, so a sample of the programs gives its median.
     ours, theirs = [], []
-    for tick, took in enumerate(steps(Eldmc(model, limits, tuning, HighsSolver), [run.ticks]), 1):
+    for tick, took in enumerate(steps(Eldmc(model, limits, tuning, HighsSolver()), [run.ticks]), 1):
         ours.append(took)
         if tick % (length // 6) == 0:
             theirs.append([_cvxopt(*posed[tick], form) for form in (cvxopt.matrix, cvxopt.sparse)])
@@ -64,17 +61,17 @@ def on_pulses(length: int) -> Figure:
     )
 
 
-def _cvxopt(program: Program, situation: Situation, ours: Vector, form: Callable[[Any], Any]) -> float:
+def _cvxopt(program: Program, bands: Matrix, ours: Vector, form: Callable[[Any], Any]) -> float:
     """Seconds for `solvers.lp` with its defaults, on the paper's eq. 2. It must find the cost that we did."""
-    effect, errors = program.dynamic_matrix, situation.errors
-    horizon, moves = effect.shape
+    moves = len(program.move_weights)
+    effect, errors, horizon = program.matrix[moves:], -bands[0, moves:], len(program.matrix) - moves
     move, total, step = np.eye(moves), np.tri(moves)[:-1], np.eye(horizon)
     rows: list[tuple[list[Any], Any]] = [
         ([move, -move, 0], 0.0),
         ([-move, -move, 0], 0.0),
         ([0 * move, move, 0], program.max_move),
-        ([total, 0, 0], situation.room[1]),
-        ([-total, 0, 0], -situation.room[0]),
+        ([total, 0, 0], bands[1, 0]),
+        ([-total, 0, 0], -bands[0, 0]),
         ([effect, 0, -step], -errors),
         ([-effect, 0, -step], errors),
     ]
@@ -88,7 +85,7 @@ def _cvxopt(program: Program, situation: Situation, ours: Vector, form: Callable
     bounds = np.concatenate([np.broadcast_to(bound, len(row[0])) for row, bound in rows])
     costs = np.concatenate([np.zeros(moves), program.move_weights, np.ones(horizon)])
     summed = np.pad(np.ones((1, moves)), ((0, 0), (0, moves + horizon)))
-    given = [cvxopt.matrix(each) for each in (costs, matrix, bounds, summed, situation.total_move)]
+    given = [cvxopt.matrix(each) for each in (costs, matrix, bounds, summed, bands.item(0, moves - 1))]
     given[1], given[3] = form(given[1]), form(given[3])
     found: dict[str, Any] = {}
     took = timed(lambda: found.update(cvxopt.solvers.lp(*given, options={"show_progress": False})))

@@ -15,6 +15,7 @@ _OPTIONS: dict[str, Any] = {
     "threads": 1,
     "primal_feasibility_tolerance": 1e-9,
     "simplex_scale_strategy": 0,  # the program comes scaled
+    "simplex_dual_edge_weight_strategy": 1,  # Devex, whose weights cost nothing to begin
 }
 _FORM = (int(highspy.MatrixFormat.kColwise), int(highspy.ObjSense.kMinimize), 0.0)
 

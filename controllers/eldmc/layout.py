@@ -14,6 +14,7 @@ from controllers.eldmc.target import Aims, drive_spans
 from controllers.interface import Limits, Matrix, Vector
 
 _FAINTEST = 1e-6  # of an effect at the operating point: less is not scaled up any further
+_EASING = 0.9
 _LEAST_USE = (
     0.01  # a drive that serves only a limit is priced as if it had this share of the best one's effect
 )
@@ -85,6 +86,9 @@ class Layout:
         sizes = [moves - 1, 1] * len(spans) + [moves] * len(aims.resting) + [points] * len(self.watched)
         self.groups = np.repeat(np.arange(len(sizes)), sizes)
         self.first_point = len(self.groups) - points * len(self.watched)
+        fading = _EASING * np.maximum(1 - 2 * np.arange(points) / points, 0.0)
+        self.easing: Vector = np.tile(fading, sum(bound.at_rest for bound in aims.bounds))
+        """The share of a slight excess that the last rows let stand, or noise at a limit would jolt the drives."""
         levels = block_diag(*[np.tri(moves)] * len(spans)).reshape(len(spans), moves, -1)
         self._levels = np.vstack([*levels, *levels[self._resting]])
         self._level_scales = np.repeat([*spans, *spans[self._resting]], moves)
@@ -94,7 +98,8 @@ class Layout:
         self._weights = np.pad(aims.weights, (0, len(effect) - len(aims.weights)))
         self._relative = np.array([[each.relative] for each in tuning.move_weights])
         self._move_weights = np.array([each.each for each in tuning.move_weights], dtype=float)
-        self._spans, self._faintest = spans, _FAINTEST * self._reaches(effect)
+        self._spans = spans
+        self._faintest = _FAINTEST * self._reaches(effect)
 
     def pose(self, effect: Matrix) -> Posed:
         aims, watched = self._aims, self.watched

@@ -13,6 +13,7 @@ from controllers.models.linear import LinearModel
 
 _LONGEST_PLAN = 200  # periods that are kept, for when the solver fails
 _SAME_EFFECT = 0.02  # of the largest. Within it the solver keeps its matrix, and with that its factors
+_SLIGHT = np.array([[0.0, 0.02], [-0.02, 0.0]])  # an excess, below and above, as a share of the drives' reach
 
 
 class Planner:
@@ -88,6 +89,9 @@ class Planner:
                 path[row] -= np.subtract(ahead, setpoints[measure])
         bands[:, layout.first_point :] -= path.ravel()
         bands /= posed.scales
+        if len(easing := layout.easing):
+            limited = bands[:, -len(easing) :]
+            limited -= np.minimum(np.maximum(limited, _SLIGHT[:, :1]), _SLIGHT[:, 1:]) * easing
         moves = self._solver.solve(posed.program, bands, observation.time_limit) * layout.spans
         self._levels, self._age = base[:, None] + moves.reshape(len(base), -1).cumsum(axis=1), 0
         return moves

@@ -45,13 +45,13 @@ def block(kind, **keys):
 
 
 def test_the_load_filter_is_a_kalman_filter_with_the_time_asked_for():
-    loaded, gain = load_filter(LinearModel(np.eye(1), np.full((1, 1, 1), 0.02), np.eye(1)), 200)
+    loaded, gain, _ = load_filter(LinearModel(np.eye(1), np.full((1, 1, 1), 0.02), np.eye(1)), 200)
     poles = np.linalg.eigvals((np.eye(2) - np.outer(gain, loaded.readout)) @ loaded.transition)
     speed = abs(np.log(poles[0]))
     assert speed == pytest.approx(1 / 200, rel=0.03)
     # For two integrators, the poles' speed is the fourth root of the ratio of the two noises.
     theirs = control.dlqe(loaded.transition, [[0], [1]], loaded.readout, speed**4 / 0.02**2, 1)[0]
-    assert loaded.transition @ gain == pytest.approx(np.ravel(theirs), rel=1e-2)
+    assert loaded.transition @ gain[:, 0] == pytest.approx(np.ravel(theirs), rel=1e-2)
 
 
 @pytest.mark.parametrize("model", [HOURS, INTEGRATOR, PULSES], ids=["hours", "integrator", "pulses"])

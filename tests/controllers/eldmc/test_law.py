@@ -6,8 +6,9 @@ import pytest
 from config.problems import SettingError
 from controllers.eldmc.cvxopt_solver import CvxoptSolver
 from controllers.eldmc.highs_solver import HighsSolver
-from controllers.eldmc.law import Eldmc, Tuning
-from controllers.eldmc.program import Program, Situation, SolveFailed, SolveLate, dynamic_matrix
+from controllers.eldmc.law import Eldmc
+from controllers.eldmc.layout import MoveWeights, Tuning
+from controllers.eldmc.program import Program, SolveFailed, SolveLate, dynamic_matrix
 from controllers.models.linear import from_pulses
 from tests.controllers.bench import build, loop, run, see, tick
 from tests.controllers.plants import Linear, Pulses
@@ -43,30 +44,33 @@ def test_with_it_the_papers_sums_follow(solver, plant, total, first):
     assert drives[:3] == pytest.approx(first, abs=5e-5)
 
 
-def cost(program, situation, moves):
-    errors = situation.errors + program.dynamic_matrix @ moves
-    excess = np.maximum(0, np.maximum(errors - situation.band[1], situation.band[0] - errors))
-    return abs(errors).sum() + program.move_weights @ abs(moves) + program.limit_weight * excess.sum()
+def cost(program, bands, moves):
+    rows, priced = program.matrix @ moves, np.isfinite(program.prices)
+    excess = np.maximum(0, np.maximum(rows - bands[1], bands[0] - rows))
+    assert excess[~priced].max() < 1e-6
+    assert (abs(moves) <= program.max_move + 1e-6).all()
+    return program.move_weights @ abs(moves) + program.prices[priced] @ excess[priced]
 
 
 @pytest.mark.parametrize("seed", range(24))
-def test_both_solvers_reach_the_same_cost(seed):
-    random = np.random.default_rng(seed)
-    moves = int(random.integers(1, 6))
-    effect = dynamic_matrix(np.cumsum(random.uniform(-0.05, 0.2, 15)), moves)
-    largest = [0.1, np.inf][seed % 2]
-    program = Program(effect, random.uniform(0, 1, moves) * (seed % 5 > 0), largest, [0, 20, 20][seed % 3])
-    down = -random.choice([0, 0.3, 1])
-    total = np.clip(random.normal(), max(down, -moves * largest), min(down + 1, moves * largest))
-    band = (-0.1, [np.inf, 0.2][seed % 3 % 2])
-    situation = Situation(random.normal(0, 0.3, 15), (down, down + 1), total if seed % 4 else None, band)
-    plans = [
-        solver.solve(situation, 60) for solver in (HighsSolver(program), CvxoptSolver(program, lambda: 0))
-    ]
-    assert cost(program, situation, plans[0]) == pytest.approx(cost(program, situation, plans[1]), rel=1e-5)
-    for plan in plans:
-        assert abs(plan).max() <= largest + 1e-6
-        assert abs(np.cumsum(plan) - down - 0.5).max() <= 0.5 + 1e-6
+def test_both_solvers_reach_the_same_cost_as_the_program_changes(seed):
+    random, solvers = np.random.default_rng(seed), (HighsSolver(), CvxoptSolver(lambda: 0))
+    moves, largest = int(random.integers(1, 6)), [0.1, np.inf][seed % 2]
+    prices = np.repeat([np.inf, 1, [0, 20, 20][seed % 3]], [moves, 15, 15])
+    for turn in range(3):
+        if turn != 1:
+            effect = dynamic_matrix(np.cumsum(random.uniform(-0.05, 0.2, 15)), moves)
+            weights = random.uniform(0, 1, moves) * (seed % 5 > 0)
+            program = Program(
+                np.vstack([np.tri(moves), effect, effect]), prices, weights, np.full(moves, largest)
+            )
+        down, errors = -random.choice([0, 0.3, 1]), random.normal(0, 0.3, 15)
+        total = np.clip(random.normal(), max(down, -moves * largest), min(down + 1, moves * largest))
+        room = [(down, down + 1)] * (moves - 1) + [(total, total) if seed % 4 else (down, down + 1)]
+        band = np.array([[-0.1], [[np.inf, 0.2][seed % 3 % 2]]])
+        bands = np.hstack([np.transpose(room), [-errors, -errors], band - errors]).copy()
+        costs = [cost(program, bands, solver.solve(program, bands, 60)) for solver in solvers]
+        assert costs[0] == pytest.approx(costs[1], rel=1e-5)
 
 
 @pytest.mark.parametrize("gain", [2e-6, 0.002, -100, 1e6])
@@ -138,13 +142,13 @@ def test_a_replay_of_a_late_solve_is_identical(solver):
 
 def test_a_failed_solve_has_the_same_fallback_but_is_not_late():
     class Broken:
-        def solve(self, situation, time_limit):
+        def solve(self, program, bands, time_limit):
             raise SolveFailed("singular")
 
         def reset(self):
             pass
 
-    law = Eldmc(from_pulses([1, 1], {}), loop().limits, Tuning(3, [0]), lambda program: Broken())
+    law = Eldmc(from_pulses([1, 1], {}), loop().limits, Tuning(3, [MoveWeights([0])]), Broken())
     law.start(see(0, 6), np.zeros(1))
     proposal = law.propose(see(0, 6))
     assert (proposal.output[0], proposal.late) == (3, False)
@@ -152,9 +156,9 @@ def test_a_failed_solve_has_the_same_fallback_but_is_not_late():
 
 
 def test_cvxopt_stops_at_its_deadline():
-    solver = CvxoptSolver(Program(np.ones((3, 1)), np.ones(1), 1, 0), itertools.count().__next__)
+    program = Program(np.ones((3, 1)), np.ones(3), np.ones(1), np.ones(1))
     with pytest.raises(SolveLate):
-        solver.solve(Situation(np.ones(3), (-1, 1), None, (-np.inf, np.inf)), 2)
+        CvxoptSolver(itertools.count().__next__).solve(program, np.ones((2, 3)), 2)
 
 
 @pytest.mark.parametrize(

@@ -7,9 +7,8 @@ import pytest
 import yaml
 
 from config.problems import SettingError
-from controllers.eldmc.cvxopt_solver import CvxoptSolver
 from controllers.eldmc.highs_solver import HighsSolver
-from controllers.eldmc.program import Program, Situation, SolveFailed
+from controllers.eldmc.program import SolveFailed
 from cstr.tuning import tune
 from cstr.tuning.driver import stability_warnings
 from hil.scenario import PACKAGED, load_scenario
@@ -174,20 +173,6 @@ def test_without_a_solve_it_follows_its_plan_and_then_heads_for_the_steady_outpu
     assert proposal.output[0] == pytest.approx(Morningred(0.07).flow, abs=0.05)
     monkeypatch.undo()
     assert law.propose(see(plant.read(), 0.07)).warning is None
-
-
-def test_a_dynamic_matrix_that_changes_gives_the_cost_that_cvxopt_finds():
-    random, weights = np.random.default_rng(5), np.full(3, 0.1)
-    program = Program(np.tri(8, 3), weights, 0.5, 10.0)
-    solvers = HighsSolver(program), CvxoptSolver(program, lambda: 0)
-    for _ in range(10):
-        effect, errors = np.tril(random.uniform(-0.5, 2, (8, 3))), random.normal(size=8)
-        costs = []
-        for solver in solvers:
-            moves = solver.solve(Situation(errors, (-1, 1), 0.2, (-1, 1), effect), 60)
-            left = np.abs(errors + effect @ moves)
-            costs.append(left.sum() + weights @ np.abs(moves) + 10 * np.maximum(left - 1, 0).sum())
-        assert costs[0] == pytest.approx(costs[1], rel=1e-6)
 
 
 def test_a_run_with_late_solves_and_a_stall_replays_exactly(tmp_path, monkeypatch):
