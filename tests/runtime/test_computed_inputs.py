@@ -43,7 +43,7 @@ def test_arithmetic_keeps_its_units(expression, unit, value):
     ("expression", "unit", "words"),
     [
         ("__import__('os').system('true')", None, "no function"),
-        ("probe_a ** 2", None, "is needed before"),
+        ("probe_a * * 2", None, "is needed before"),
         ("probe_a + bottle", None, "same kind of unit"),
         ("probe_a + probe_b", "degC", "neither a temperature nor a difference"),
         ("probe_a * bottle", None, "zero is arbitrary"),
