@@ -55,13 +55,13 @@ class AimSpec(Section):
     model: Name
     """The name of a model under `models`."""
     weights: dict[Name, Annotated[Number, between(0, 1e6)]] = Field(default_factory=dict)
-    """By measure: what its error counts for, as a share of its range. By default 1. With 0 it is only limited."""
+    """By measure: what its error counts for, as a share of its range. By default 1; 0 ignores it."""
     state_limits: dict[Name, SoftLimits] = Field(default_factory=dict)
-    """Soft limits that outrank the set points, on a measure or on any state or computed output of a reactor."""
+    """Soft limits that outrank the set points: on a measure, or a reactor's states and computed outputs."""
     rest_at: dict[Name, Quantity] = Field(default_factory=dict)
     """By drive: where a spare one should be when no set point or limit needs it."""
     rest_weight: Quantity = Amount(2, "%")
-    """What being away from there costs, as a share of the error that the drive could make. Larger is sooner."""
+    """What being away from there costs, as a share of the drive's effect. Larger goes there sooner."""
     soft_limits: SoftLimits | None = None
     """Bounds on a loop's one measure. Unlike `state_limits`, they do not move the end condition."""
 
@@ -80,7 +80,7 @@ class AimSpec(Section):
     def limits(
         self, loop: LoopContext, models: Mapping[str, ModelSpec]
     ) -> dict[str, tuple[float, float, str]]:
-        """Each one's ends and unit, by the input that reads it or else by the model's name. It runs no model."""
+        """Ends and unit, by the input that reads each or else by the model's name. It runs no model."""
         found = {}
         written = [(loop.measures[0].name, self.soft_limits)] if self.soft_limits else []
         for name, limit in (*written, *self.state_limits.items()):
@@ -102,7 +102,7 @@ class AimSpec(Section):
                 raise SettingError("the loop has several measures", "Name the one under `state_limits`.")
             return self.soft_limits.bounds(loop.measures[0].unit), self.soft_limits.weight
 
-    def aims(self, loop: LoopContext, spec: ModelSpec) -> tuple[Aims, list["Port"]]:
+    def aims(self, loop: LoopContext, spec: ModelSpec | PhysicalSpec) -> tuple[Aims, list["Port"]]:
         """Also the quantities that have a limit but are not measures."""
         band, weight = self.soft_band(loop)
         bounds, further = [Bound(0, *band, weight, at_rest=False)] if weight else [], list["Port"]()
@@ -140,7 +140,7 @@ class AimSpec(Section):
         }
 
     def _weights(self, loop: LoopContext) -> tuple[list[float], list[int]]:
-        """For a unit of each measure, and their order. A measure with no range is taken to have the first's."""
+        """For a unit of each measure, and their order. One with no range is taken to have the first's."""
         names = [each.name for each in loop.measures]
         for name in self.weights:
             if name not in names:
@@ -160,7 +160,7 @@ class AimSpec(Section):
 
 
 def drive_names(loop: LoopContext) -> list[str]:
-    """A cascade's drive goes by its inner loop's name, and splits after the first are `demand-2` and so on."""
+    """A cascade's drive goes by its inner loop's name, and a second split by `demand-2`."""
     names = [each.name.removesuffix(" set point") for each in loop.drives]
     return [
         f"{name}-{seen + 1}" if (seen := names[:index].count(name)) else name
@@ -174,14 +174,16 @@ def drive_named(name: str, loop: LoopContext) -> int:
     return names.index(name)
 
 
-def _reading_of(name: str, loop: LoopContext, spec: ModelSpec) -> Signal | None:
+def _reading_of(name: str, loop: LoopContext, spec: ModelSpec | PhysicalSpec) -> Signal | None:
     """By the model's name for it, or else by the input's."""
     outputs: Sequence[str] = spec.outputs if isinstance(spec, PhysicalSpec) else ()
     read = {each.name: each for each in (*loop.states.values(), *loop.measures)}
     return {**read, **loop.states, **dict(zip(outputs, loop.measures, strict=False))}.get(name)
 
 
-def _further(name: str, signal: Signal | None, loop: LoopContext, spec: ModelSpec) -> tuple["Port", str]:
+def _further(
+    name: str, signal: Signal | None, loop: LoopContext, spec: ModelSpec | PhysicalSpec
+) -> tuple["Port", str]:
     from controllers.models.physical import Port
 
     measures = [each.name for each in loop.measures]

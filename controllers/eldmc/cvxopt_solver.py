@@ -16,7 +16,7 @@ _GOOD_ENOUGH = 1e-6
 
 
 class CvxoptSolver:
-    """The variables are the moves, then bounds on their sizes (mu), and on each error (v) or excess (epsilon).
+    """The variables are the moves, then bounds on their sizes (mu), the errors (v) and the excess (epsilon).
 
     cvxopt has no time limit of its own, so `stopwatch` (seconds) is read at each iteration.
     """
@@ -26,7 +26,7 @@ class CvxoptSolver:
         self._posed: Program | None = None
 
     def _pose(self, program: Program) -> None:
-        self._posed, priced = program, np.isfinite(program.prices)
+        self._posed, priced = program, _priced(program)
         rows, move = sparse.csr_array(program.matrix), sparse.eye_array(len(program.move_weights))
         excess = sparse.eye_array(len(priced), format="csc")[:, priced]
         self._matrix = sparse.block_array(
@@ -51,10 +51,10 @@ class CvxoptSolver:
         if program is not self._posed:
             self._pose(program)
         deadline = self._stopwatch() + time_limit
-        moves, priced, narrow = len(program.move_weights), np.isfinite(program.prices), bands[0] == bands[1]
-        fixed = narrow & ~priced
+        moves, priced, narrow = len(program.move_weights), _priced(program), bands[0] == bands[1]
+        fixed = narrow & np.isinf(program.prices)
         # Rows that do not apply are infinite.
-        lower, upper = np.where(fixed, [[-np.inf], [np.inf]], bands)
+        lower, upper = np.where(fixed | (program.prices == 0), [[-np.inf], [np.inf]], bands)
         floors = np.where(narrow[priced], np.inf, 0.0)
         bounds = np.concatenate([np.zeros(2 * moves), program.max_move, upper, -lower, floors])
         binding = np.isfinite(bounds)
@@ -83,6 +83,10 @@ class CvxoptSolver:
         if result["status"] != "optimal" and not _nearly_optimal(result):
             raise SolveFailed(result["status"])
         return np.array(result["x"], dtype=np.float64)[:moves, 0]
+
+
+def _priced(program: Program) -> Any:
+    return np.isfinite(program.prices) & (program.prices > 0)
 
 
 def _sparse(matrix: Any) -> Any:

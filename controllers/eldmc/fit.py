@@ -32,11 +32,11 @@ def operating_point(
         model = spec.wired(loop)
     resting = settings.resting_signals(loop, model)
     with setting("model"):
-        return model, spec.point(model, loop)
+        return model, spec.point(model, loop, resting)
 
 
 def linear_model(
-    settings: AimSpec, spec: ModelSpec, loop: LoopContext, further: Sequence[Port] = ()
+    settings: AimSpec, spec: ModelSpec | PhysicalSpec, loop: LoopContext, further: Sequence[Port] = ()
 ) -> tuple[LinearModel, list[Further]]:
     """Its outputs are the measures, and then the `further` quantities."""
     drives, measures = len(loop.drives), len(loop.measures)
@@ -68,7 +68,9 @@ def require_effects(model: LinearModel, loop: LoopContext, further: Sequence[Por
     pulses = model.pulse_response(len(model.taps) + len(model.transition))
     moved = np.abs(pulses[:, :, : model.drives]).max(axis=0) > 0
     for name, is_moved in zip(
-        (each.name for each in (*loop.measures, *further)), moved.any(axis=1), strict=True
+        [each.name for each in loop.measures] + [each.name for each in further],
+        moved.any(axis=1),
+        strict=True,
     ):
         if not is_moved:
             key = ("state_limits",) if name in [port.name for port in further] else ("model",)
@@ -85,7 +87,7 @@ def require_effects(model: LinearModel, loop: LoopContext, further: Sequence[Por
 
 
 def require_sight(effect: Matrix, model: LinearModel, tuning: Tuning, loop: LoopContext) -> None:
-    """A drive that the plan never saw act would be moved blindly, and such a measure would go uncontrolled."""
+    """A drive that the plan never saw act would be moved blindly."""
     seen = np.abs(effect).reshape(*effect.shape[:2], model.drives, -1).max(axis=(1, 3)) > 0
     if len(effect) == model.drives == 1 and not tuning.blocks:
         require_horizon(model, tuning.horizon)

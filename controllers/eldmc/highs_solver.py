@@ -54,7 +54,7 @@ class HighsSolver:
             late = status == highspy.HighsModelStatus.kTimeLimit
             raise SolveLate if late else SolveFailed(highs.modelStatusToString(status).lower())
         parts = highs.getSolution().col_value
-        return np.subtract(parts[:moves], parts[moves : 2 * moves])
+        return np.asarray(np.subtract(parts[:moves], parts[moves : 2 * moves]))
 
     def _pose(self, program: Program, bands: Matrix) -> Any:
         if not len(self._rows):

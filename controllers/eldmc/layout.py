@@ -56,7 +56,7 @@ class Tuning:
 
 class Posed(NamedTuple):
     effect: Matrix
-    """Quantities x points x moves, in the loop's units. The moves run through one drive's, then the next's."""
+    """Quantities x points x moves, in the loop's units. One drive's moves come before the next's."""
     program: Program
     scales: Vector
     """What a unit of each row is, in the loop's units."""
@@ -88,7 +88,7 @@ class Layout:
         self.first_point = len(self.groups) - points * len(self.watched)
         fading = _EASING * np.maximum(1 - 2 * np.arange(points) / points, 0.0)
         self.easing: Vector = np.tile(fading, sum(bound.at_rest for bound in aims.bounds))
-        """The share of a slight excess that the last rows let stand, or noise at a limit would jolt the drives."""
+        """How much of a slight excess the last rows let stand, or noise at a limit would jolt the drives."""
         levels = block_diag(*[np.tri(moves)] * len(spans)).reshape(len(spans), moves, -1)
         self._levels = np.vstack([*levels, *levels[self._resting]])
         self._level_scales = np.repeat([*spans, *spans[self._resting]], moves)

@@ -34,7 +34,8 @@ def plain_form_of(written: Any) -> str:
     return "a share" if form_of(written) == "a share" else "numbers"
 
 
-Numbers, Share = Annotated[Series, Tag("numbers")], Annotated[Quantity, Tag("a share")]
+Numbers = Annotated[Series, Tag("numbers")]
+Share = Annotated[Quantity, Tag("a share")]
 ByDrive = Annotated[dict[Name, Annotated[Numbers | Share, Discriminator(plain_form_of)]], Tag("by drive")]
 
 

@@ -17,7 +17,7 @@ _SLIGHT = np.array([[0.0, 0.02], [-0.02, 0.0]])  # an excess, below and above, a
 
 
 class Planner:
-    """`effect` is the dynamic matrix at the operating point: quantities x points x moves, in the loop's units."""
+    """`effect` is the dynamic matrix at the operating point, as `Posed` has it."""
 
     def __init__(
         self,
@@ -51,7 +51,7 @@ class Planner:
         return np.minimum(np.maximum(held, limits.lower), limits.upper)
 
     def rest_of_plan(self, base: Vector) -> Matrix:
-        """Drives x moves: the outputs that the last plan has still to come. A block is begun anew each period."""
+        """Drives x moves: the outputs that the last plan has to come. A block begins anew each period."""
         moves = self._tuning.moves
         if self._levels is None:
             return base[:, None].repeat(moves, axis=1)

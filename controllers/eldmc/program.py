@@ -10,7 +10,7 @@ from controllers.interface import Matrix, Vector
 
 @dataclass(frozen=True)
 class Program:
-    """Minimise sum move_weights |moves| + sum prices (how far each row of `matrix` moves is outside its band).
+    """Minimise sum move_weights |moves| + sum prices (distance of matrix @ moves from its band).
 
     An error is a row whose band has no width, a soft limit one whose band has, and a drive's range one with
     an infinite price. The planner scales it so that its numbers are near one.

@@ -1,7 +1,7 @@
 """Goals in strict order of rank: each is met as nearly as it can be without any harm to those above it.
 
-It is the simplex method on a handful of rows. A solver's library would take a call for each rank, and one such
-call costs more than all of this.
+It is the simplex method on a handful of rows. A solver's library would take a call for each rank, and one
+such call costs more than all of this.
 """
 
 import math
@@ -26,7 +26,7 @@ def in_order_of_rank(
 
 
 class _Tableau:
-    """A column is a variable, or else a goal at the edge of its band. `ways` are those in which it may move."""
+    """A column is a variable, or a goal at the edge of its band. `ways` are those in which it may move."""
 
     def __init__(
         self, values: Sequence[float], slopes: Sequence[Sequence[float]], bands: Sequence[Band]

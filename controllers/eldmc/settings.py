@@ -12,7 +12,7 @@ from config.fields import Duration, Name, setting
 from config.problems import SettingError, suggest
 from config.units import Amount
 from controllers.context import LoopContext
-from controllers.eldmc.aim_settings import AimSpec
+from controllers.eldmc.aim_settings import AimSpec, SoftLimits
 from controllers.eldmc.plan_settings import (
     Blocks,
     ByDrive,
@@ -77,7 +77,7 @@ class EldmcSpec(AimSpec):
             )
         if self.load_filter and self.load_time is not None:
             raise SettingError("`load_filter` is set too", "Leave one of them out.", "load_time")
-        limits = {
+        limits: dict[tuple[str, ...], SoftLimits | None] = {
             ("soft_limits",): self.soft_limits,
             **{("state_limits", n): v for n, v in self.state_limits.items()},
         }

@@ -201,7 +201,9 @@ def warnings(job: Job) -> Iterator[SettingError]:
         if not known.error_bounds.any():
             cause = "there are no error bounds, so the weights are robust only for an exact model"
             yield SettingError(cause, "Give `error_bounds` or `other_models`.", "move_weights")
-    elif not weights_suffice(known, np.resize(settings.move_weights, settings.moves), settings.horizon):
+    elif isinstance(settings.move_weights, list) and not weights_suffice(
+        known, np.resize(settings.move_weights, settings.moves), settings.horizon
+    ):
         yield SettingError(
             f"these weights do not guarantee stability, which takes {needed[0]:.4g} to {needed[-1]:.4g}",
             "The loop may still be stable. For the guarantee, write `robust` or run `cstr tune`.",

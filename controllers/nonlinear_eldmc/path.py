@@ -21,11 +21,11 @@ _KNOTS = 5
 
 
 class Path:
-    """x(j + 1) = x(j) + H(j) (f(c(j)) + A(j) (x(j) - c(j))), where c is the middle of step j on a guessed path.
+    """x(j + 1) = x(j) + H(j) (f(c(j)) + A(j) (x(j) - c(j))), where c(j) is step j's middle on a guessed path.
 
-    The guess is the last period's prediction, and the slopes A are taken at a few steps and interpolated. That
-    takes no integration. If the result is far from the guess, or there is none, the path is integrated instead,
-    and the slopes are taken at every step.
+    The guess is the last period's prediction, and the slopes A are taken at a few steps and interpolated, so
+    nothing is integrated. If the result is far from the guess, or there is none, the path is integrated
+    instead, and the slopes are taken at every step.
     """
 
     def __init__(

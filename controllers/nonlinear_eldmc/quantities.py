@@ -45,7 +45,7 @@ class Quantities:
         ]
 
     def along(self, slopes: Slopes, path: Matrix, effects: Stack, acting: Stack) -> tuple[Matrix, Stack]:
-        """In the loop's units, from the states and signals at each point, and the moves' effects on the states."""
+        """In the loop's units, from each point's states and signals, and the moves' effects on the states."""
         order = effects.shape[1]
         values = path[:, :order]
         if self._computed:

@@ -16,6 +16,7 @@ from controllers.models.slopes import Slopes
 from controllers.nonlinear_eldmc.quantities import Quantities
 
 _MOST_ITERATIONS = 6
+_AFRESH_EVERY = 5  # periods
 _CLOSE = 0.03  # of a span or a reach. The next step would be about its square, and the next tick takes that
 _FOREVER = 1e7  # periods. As a time step it makes an integrator's gain large instead of infinite
 _SHRINK, _GROW, _LEAST_STRIDE = 0.4, 1.5, 1e-3
@@ -35,8 +36,8 @@ class _Search:
 class SteadyTarget:
     """A few of Newton's steps a tick, continued at the next.
 
-    A set point beyond the peak of a gain curve would throw those from side to side, so a drive's steps shorten
-    each time that they turn back, and the search ends on the peak.
+    A set point beyond the peak of a gain curve would throw those from side to side, so a drive's steps
+    shorten each time that they turn back, and the search ends on the peak.
     """
 
     def __init__(
@@ -54,6 +55,7 @@ class SteadyTarget:
         self._positive = [value > 0 for value in point.state]
         self._search: _Search | None = None
         self._setpoints: Sequence[float] = ()
+        self._continued = 0
 
     def forget(self) -> None:
         self._search = None
@@ -61,9 +63,11 @@ class SteadyTarget:
     def find(self, held: list[float], signals: Sequence[float], setpoints: Sequence[float]) -> Target | None:
         """None if there is no steady state, or it is not found yet."""
         last, present = self._search, _Search(self._filter.state, held, [1.0] * len(held), [0.0] * len(held))
-        # A new set point is sought from the present state: of several steady states, the plan must end at
-        # the one in reach.
-        searches = (last, present) if setpoints == self._setpoints else (present, last)
+        # Of several steady states the plan must end at the one in reach, so the search often begins afresh.
+        self._continued = (
+            (self._continued + 1) % _AFRESH_EVERY if last and setpoints == self._setpoints else 0
+        )
+        searches = (last, present) if self._continued else (present, last)
         self._setpoints = setpoints
         for search in filter(None, searches):
             if found := self._iterate(search, signals, setpoints):
@@ -90,7 +94,7 @@ class SteadyTarget:
         return None
 
     def _steady_changes(self, state: State, signals: Sequence[float]) -> list[list[float]]:
-        """A row for each state: its change until rest, and for a span of each drive. A computed one's is its value."""
+        """Each state's change until rest, then for a span of each drive. An output's first is its value."""
         order, watched = self._order, self._watched
         table = self._slopes.linearised(self._filter.reactor.rates, state, signals)
         table[:, 0] += self._filter.drift

@@ -87,7 +87,7 @@ def kalman_gain(transition: np.ndarray, readout: np.ndarray, process_noise: np.n
 def _with_loads(
     model: LinearModel, measures: int, spans: Sequence[float]
 ) -> tuple[tuple[LinearModel, np.ndarray], Matrix]:
-    """Loads on the drives in as many directions as the measures can tell apart; the rest act on the measures."""
+    """Loads on the drives in as many directions as the measures tell apart; the rest act on the measures."""
     path, order = model.drive_path(), len(model.transition)
     pushes = path.taps.sum(axis=0) * spans
     steady = path.readout[:measures] @ np.linalg.solve(

@@ -91,3 +91,32 @@ def morningred(law, scenario, states=()):
     model = {"kind": "exothermic-cstr", "output_delay": "0.5 min", "operating_point": {"coolant_flow": 100}}
     values, _ = run(build(law, model, context), plant, context, 410, plant.flow, setpoint, sensors)
     return 0.1 * sum(abs(value - setpoint(k)) for k, value in enumerate(values))
+
+
+def wide_loop(period, measures, drives, states=(), max_move=math.inf):
+    """Measures are name: (set point, lowest, highest), and drives name: (lowest, highest)."""
+    lower, upper = np.array(list(drives.values()), float).T
+    return LoopContext(
+        period,
+        tuple(Signal(name, "", *ends) for name, (_, *ends) in measures.items()),
+        tuple(Signal(name, "", *ends) for name, ends in drives.items()),
+        Limits(lower, upper, np.zeros(len(drives)) + max_move),
+        np.array([float(setpoint) for setpoint, *_ in measures.values()]),
+        states={name: Signal(f"{name}_sensor", "", 0, 1e3) for name in states},
+    )
+
+
+def run_wide(law, plant, context, ticks, outputs=None, sensors=lambda k: {}):
+    """The true measures and the drives at each tick, and the last proposal. No move is cut by the limits."""
+    applied, rows = np.array(outputs or [0.0] * len(context.drives), float), []
+    for k in range(ticks):
+        observation = Observation(**{"measured": plant.read(), "setpoint": context.setpoint} | sensors(k))
+        if k == 0:
+            law.start(observation, applied)
+        proposal = law.propose(observation)
+        assert proposal.warning is None
+        assert proposal.output == pytest.approx(context.limits.clip(proposal.output, applied))
+        law.commit(applied := proposal.output)
+        rows.append((plant.read(), applied))
+        plant.step(applied, k)
+    return *map(np.array, zip(*rows, strict=True)), proposal

@@ -179,7 +179,9 @@ def test_takes_the_lab_rig_through_ignition_and_an_upset(law, output):
     assert kelvin[250:] == pytest.approx(400, abs=1)
 
 
-@pytest.mark.parametrize("name", LAWS | ON_THE_FILTER)
+@pytest.mark.parametrize(
+    "name", [n for n, law in (LAWS | ON_THE_FILTER).items() if "eldmc" not in law["kind"]]
+)
 def test_refuses_a_loop_with_two_drives(name):
     context = loop()
     with pytest.raises(SettingError, match="one measure with one drive"):

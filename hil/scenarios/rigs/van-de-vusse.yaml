@@ -22,7 +22,6 @@ models:
     class: VanDeVusse
     input: [dilution, cooling]
     output: b
-    operating_point: {b: 0.9 mol/L, dilution: 18.83 1/h}
 
 loops:
   product:
