@@ -15,6 +15,7 @@ _OPTIONS: dict[str, Any] = {
     "threads": 1,
     "primal_feasibility_tolerance": 1e-9,
     "simplex_scale_strategy": 0,  # the program comes scaled
+    "simplex_dual_edge_weight_strategy": 1,  # Devex, whose weights cost nothing to begin
 }
 _FORM = (int(highspy.MatrixFormat.kColwise), int(highspy.ObjSense.kMinimize), 0.0)
 
@@ -53,7 +54,7 @@ class HighsSolver:
             late = status == highspy.HighsModelStatus.kTimeLimit
             raise SolveLate if late else SolveFailed(highs.modelStatusToString(status).lower())
         parts = highs.getSolution().col_value
-        return np.subtract(parts[:moves], parts[moves : 2 * moves])
+        return np.asarray(np.subtract(parts[:moves], parts[moves : 2 * moves]))
 
     def _pose(self, program: Program, bands: Matrix) -> Any:
         if not len(self._rows):

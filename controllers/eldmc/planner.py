@@ -13,10 +13,11 @@ from controllers.models.linear import LinearModel
 
 _LONGEST_PLAN = 200  # periods that are kept, for when the solver fails
 _SAME_EFFECT = 0.02  # of the largest. Within it the solver keeps its matrix, and with that its factors
+_SLIGHT = np.array([[0.0, 0.02], [-0.02, 0.0]])  # an excess, below and above, as a share of the drives' reach
 
 
 class Planner:
-    """`effect` is the dynamic matrix at the operating point: quantities x points x moves, in the loop's units."""
+    """`effect` is the dynamic matrix at the operating point, as `Posed` has it."""
 
     def __init__(
         self,
@@ -50,7 +51,7 @@ class Planner:
         return np.minimum(np.maximum(held, limits.lower), limits.upper)
 
     def rest_of_plan(self, base: Vector) -> Matrix:
-        """Drives x moves: the outputs that the last plan has still to come. A block is begun anew each period."""
+        """Drives x moves: the outputs that the last plan has to come. A block begins anew each period."""
         moves = self._tuning.moves
         if self._levels is None:
             return base[:, None].repeat(moves, axis=1)
@@ -88,6 +89,9 @@ class Planner:
                 path[row] -= np.subtract(ahead, setpoints[measure])
         bands[:, layout.first_point :] -= path.ravel()
         bands /= posed.scales
+        if len(easing := layout.easing):
+            limited = bands[:, -len(easing) :]
+            limited -= np.minimum(np.maximum(limited, _SLIGHT[:, :1]), _SLIGHT[:, 1:]) * easing
         moves = self._solver.solve(posed.program, bands, observation.time_limit) * layout.spans
         self._levels, self._age = base[:, None] + moves.reshape(len(base), -1).cumsum(axis=1), 0
         return moves
