@@ -19,6 +19,7 @@ _FAINT = 0.03  # an effect below this share of the usual one teaches nothing
 _CHOOSINESS = 8  # the power of the share explained: half explained is a load, nine tenths a parameter
 _SMOOTHING = 5  # the drifts are averaged over this fraction of the learning time
 _LONGEST_STEP = 0.1  # of a parameter's range
+_SETTLED = 1e-5  # of a parameter's range
 _FITTING_STEPS = 25
 _BEYOND_NOISE = 3.0  # standard deviations of the one set of readings that a take-over has
 
@@ -117,7 +118,7 @@ class Learner:
         change /= max(np.abs(change / self._widths).max() / _LONGEST_STEP, 1.0)
         learnt = np.clip(values + change[:count], self._low, self._high)
         change[:count] = learnt - values
-        if not np.abs(change / self._widths).max() > 1e-8:
+        if not np.abs(change / self._widths).max() > _SETTLED * rates.min():
             return False
         spared = -trust * rates.item(-1) * estimate[self._spare]
         moved = effects @ np.concatenate([change, spared])

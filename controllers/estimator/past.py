@@ -24,19 +24,21 @@ class Past:
         self._samples: dict[int, dict[str, Reading]] = {}
         self._marks: dict[int, Belief] = {}
         self._behind: tuple[int, Belief] | None = None
-        self._now = 0
+        self._first = self._now = 0
 
     def begin(self, belief: Belief) -> None:
         self._periods, self._samples, self._marks = {}, {}, {0: belief.copy()}
-        self._behind, self._now = None, 0
+        self._behind, self._first, self._now = None, 0, 0
 
     def add(self, period: Period, belief: Belief) -> None:
         """`belief` is the one at its end."""
         self._now = now = self._now + 1
         self._periods[now] = period
         self._mark(now, belief)
-        for kept in (self._periods, self._samples, self._marks):
-            kept.pop(now - self._depth - self._pace, None)
+        while self._first < min(now - self._depth, self._behind[0] if self._behind else now):
+            for kept in (self._periods, self._samples, self._marks):
+                kept.pop(self._first, None)
+            self._first += 1
 
     def sample(self, number: int, reading: Reading) -> None:
         """A second result for the same sample takes the place of the first."""

@@ -34,8 +34,9 @@ class Analyses:
         tick = next(reversed(self._values), None)
         return None if tick is None else (self._values[tick], tick * self._period)
 
-    def recent(self, now: float) -> tuple[Result, ...]:
-        return tuple(Result(now - tick * self._period, value) for tick, value in self._values.items())
+    def recent(self, signal: Input, now: float) -> tuple[Result, ...]:
+        results = (Result(now - tick * self._period, value) for tick, value in self._values.items())
+        return tuple(each for each in results if each.age < (signal.expires or math.inf) - _SLACK)
 
     def has_expired(self, signal: Input, now: float) -> bool:
         newest = self.newest

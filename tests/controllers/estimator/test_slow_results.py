@@ -96,6 +96,17 @@ def test_an_old_sample_is_worked_in_over_several_ticks():
     assert watch(estimator, 1, lambda _: late(201), start=False) == watch(kalman(SLOW), 202, on_time)
 
 
+def test_missed_ticks_lose_nothing_that_an_old_sample_still_needs():
+    brief = replace(SLOW, measures=(replace(SLOW.measures[0], sampling=Sampling(120, 60, 1200)),))
+    found = []
+    for comes in (5, 195):
+        estimator, seen = kalman(brief), analysed(FIRST, (comes, 5, 0.08))
+        watch(estimator, 196, seen)
+        watch(estimator, 1, lambda _, seen=seen: replace(seen(395), elapsed=200), start=False)
+        found.append(watch(estimator, 1, lambda _, seen=seen: seen(396), start=False))
+    assert found[0] == found[1]
+
+
 def test_results_remove_a_load_in_a_few_samples_without_overshoot():
     before, after, estimator = at_rest(), at_rest(feed=1.05), kalman(SLOW)
     errors = []
