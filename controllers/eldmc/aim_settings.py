@@ -8,12 +8,12 @@ from pydantic import Field, model_validator
 
 from config.fields import Name, Number, Quantity, Section, between, setting
 from config.problems import SettingError, suggest
-from config.units import Amount
 from controllers.context import LoopContext, Signal
 from controllers.eldmc.target import Aims, Bound
 from controllers.models.kinds import ModelSpec
 from controllers.models.physical_settings import PhysicalSpec
 from controllers.models.reactor import units_of
+from controllers.settings import Time
 
 if TYPE_CHECKING:
     from controllers.models.physical import PhysicalModel, Port
@@ -60,18 +60,10 @@ class AimSpec(Section):
     """Soft limits that outrank the set points: on a measure, or a reactor's states and computed outputs."""
     rest_at: dict[Name, Quantity] = Field(default_factory=dict)
     """By drive: where a spare one should be when no set point or limit needs it."""
-    rest_weight: Quantity = Amount(2, "%")
-    """What being away from there costs, as a share of the drive's effect. Larger goes there sooner."""
+    rest_time: Time | None = None
+    """The time constant with which it goes there while errors are small. By default as long as the plan."""
     soft_limits: SoftLimits | None = None
     """Bounds on a loop's one measure. Unlike `state_limits`, they do not move the end condition."""
-
-    @model_validator(mode="after")
-    def _check_rest_weight(self) -> Self:
-        if self.rest_weight.unit != "%" or not 0 <= self.rest_weight.number <= 100:
-            raise SettingError(
-                f"{self.rest_weight} cannot be used", "Write from 0 % to 100 %.", "rest_weight"
-            )
-        return self
 
     def uncontrolled(self, loop: LoopContext) -> set[str]:
         """The measures whose set points are ignored."""
@@ -119,7 +111,8 @@ class AimSpec(Section):
                     raise SettingError("this is limited twice, under two names", "Keep one.")
                 bounds.append(Bound(quantity, *limit.bounds(unit), limit.weight))
         weights, ranked = self._weights(loop)
-        return Aims(weights, ranked, bounds, self.resting(loop), self.rest_weight.number / 100), further
+        periods = self.rest_time and self.rest_time / loop.period
+        return Aims(weights, ranked, bounds, self.resting(loop), periods), further
 
     def resting(self, loop: LoopContext) -> dict[int, float]:
         """By the drive's place in the loop."""

@@ -14,7 +14,7 @@ from controllers.eldmc.target import Aims, drive_spans
 from controllers.interface import Limits, Matrix, Vector
 
 _FAINTEST = 1e-6  # of an effect at the operating point: less is not scaled up any further
-_EASING = 0.9
+_EASING, _FIRM_GRIP = 0.9, 0.4
 _LEAST_USE = (
     0.01  # a drive that serves only a limit is priced as if it had this share of the best one's effect
 )
@@ -60,13 +60,15 @@ class Posed(NamedTuple):
     program: Program
     scales: Vector
     """What a unit of each row is, in the loop's units."""
-    reach: Matrix
-    """The largest effect that a whole span of a drive has on each quantity, shaped to divide an `effect`."""
+    reach: Vector
+    """The largest effect that a whole span of a drive has on each quantity."""
+    scaling: Matrix
+    """From an `effect` to shares of that."""
 
 
 class Layout:
-    """The rows come in groups that share a band: each drive's levels and its last one, each resting drive's
-    levels again, each controlled measure's points, and each limit's.
+    """The rows come in groups that share a band: each drive's levels and its last one, each controlled
+    measure's points, and each limit's.
 
     Solvers' tolerances are absolute, so all is in shares of a drive's span, or of the largest effect of one.
     """
@@ -75,7 +77,7 @@ class Layout:
         """`effect` is the dynamic matrix at the operating point."""
         aims, grid, moves = tuning.aims, tuning.grid, tuning.moves
         spans, points = np.array(drive_spans(limits)), len(grid.points)
-        self._aims, self._moves, self._resting = aims, moves, list(aims.resting)
+        self._aims, self._moves = aims, moves
         self.spans: Vector = np.repeat(spans, moves)
         travel = np.outer(limits.max_move, grid.move_periods)
         self.travel: list[float] = travel.sum(axis=1).tolist()
@@ -83,18 +85,16 @@ class Layout:
         self._max_move = travel.ravel() / self.spans
         self.watched = [*aims.ranked, *(bound.quantity for bound in aims.bounds)]
         """The quantity behind each group of points."""
-        sizes = [moves - 1, 1] * len(spans) + [moves] * len(aims.resting) + [points] * len(self.watched)
+        sizes = [moves - 1, 1] * len(spans) + [points] * len(self.watched)
         self.groups = np.repeat(np.arange(len(sizes)), sizes)
         self.first_point = len(self.groups) - points * len(self.watched)
-        fading = _EASING * np.maximum(1 - 2 * np.arange(points) / points, 0.0)
-        self.easing: Vector = np.tile(fading, sum(bound.at_rest for bound in aims.bounds))
+        self.easing = np.ravel(
+            [_easing(effect[each.quantity, :, ::moves] * spans) for each in aims.bounds if each.at_rest]
+        )
         """How much of a slight excess the last rows let stand, or noise at a limit would jolt the drives."""
-        levels = block_diag(*[np.tri(moves)] * len(spans)).reshape(len(spans), moves, -1)
-        self._levels = np.vstack([*levels, *levels[self._resting]])
-        self._level_scales = np.repeat([*spans, *spans[self._resting]], moves)
+        self._levels = block_diag(*[np.tri(moves)] * len(spans))
         self._hard = np.full(len(self.spans), math.inf)
         self._point_weights = grid.error_weights
-        self._level_weights = np.bincount(grid.move_at_points, grid.error_weights, moves)
         self._weights = np.pad(aims.weights, (0, len(effect) - len(aims.weights)))
         self._relative = np.array([[each.relative] for each in tuning.move_weights])
         self._move_weights = np.array([each.each for each in tuning.move_weights], dtype=float)
@@ -110,7 +110,6 @@ class Layout:
         errors = [aims.weights[each] * reach[each] / unit for each in aims.ranked]
         prices = [
             self._hard,
-            *(aims.rest_weight * uses[drive] * self._level_weights for drive in self._resting),
             *(price * self._point_weights for price in (*errors, *(bound.weight for bound in aims.bounds))),
         ]
         scaled = self.spans / reach[:, None, None]
@@ -122,10 +121,18 @@ class Layout:
             ).ravel(),
             self._max_move,
         )
-        scales = np.concatenate([self._level_scales, reach[watched].repeat(len(self._point_weights))])
-        return Posed(effect, program, scales, 1 / scaled)
+        scales = np.concatenate([self.spans, reach[watched].repeat(len(self._point_weights))])
+        return Posed(effect, program, scales, reach, scaled)
 
     def _reaches(self, effect: Matrix) -> Matrix:
         """Quantities x drives."""
         by_drive = np.abs(effect).reshape(*effect.shape[:2], -1, self._moves)
         return np.asarray(by_drive.max(axis=(1, 3)) * self._spans)
+
+
+def _easing(steps: Matrix) -> Vector:
+    """For each point, from the step responses. It is large while a drive that matters has yet to take hold."""
+    sizes = np.maximum.accumulate(np.abs(steps))
+    matters = sizes[-1] > sizes[-1].max() / 5
+    grip = (sizes[:, matters] / sizes[-1, matters]).min(axis=1)
+    return np.asarray(_EASING * np.maximum(1 - grip / _FIRM_GRIP, 0.0))

@@ -1,19 +1,22 @@
 """What both forms of the law do with a prediction: pose the program, keep its plan, and fall back on it."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 
 from controllers.eldmc.layout import Layout, Tuning
 from controllers.eldmc.program import SolveFailed, SolveLate, Solver
 from controllers.eldmc.ranking import Band
+from controllers.eldmc.resting import Returns
 from controllers.eldmc.target import Target
 from controllers.interface import Limits, Matrix, Observation, Proposal, Vector
 from controllers.models.linear import LinearModel
 
 _LONGEST_PLAN = 200  # periods that are kept, for when the solver fails
 _SAME_EFFECT = 0.02  # of the largest. Within it the solver keeps its matrix, and with that its factors
-_SLIGHT = np.array([[0.0, 0.02], [-0.02, 0.0]])  # an excess, below and above, as a share of the drives' reach
+_SLIGHT = np.array(
+    [[0.0, 0.015], [-0.015, 0.0]]
+)  # an excess, below and above, as a share of the drives' reach
 
 
 class Planner:
@@ -33,6 +36,7 @@ class Planner:
         self._layout = Layout(effect, limits, tuning)
         self._posed = self._first_posed = self._layout.pose(effect)
         self._limited = [(bound.low, bound.high) for bound in tuning.aims.bounds]
+        self._returns = Returns(tuning.aims, limits, tuning.grid.points[-1])
         starts = tuning.grid.starts
         self._move_at = np.searchsorted(starts, range(min(starts[-1] + 1, _LONGEST_PLAN)), "right") - 1
         self._levels: Matrix | None = None
@@ -60,7 +64,7 @@ class Planner:
 
     def effect_near(self, effect: Matrix) -> Matrix:
         """The dynamic matrix that the next solve will use: this one, or the last if it is much the same."""
-        if not (np.abs(effect - self._posed.effect) <= _SAME_EFFECT * self._posed.reach).all():
+        if not (np.abs(effect - self._posed.effect) * self._posed.scaling).max() <= _SAME_EFFECT:
             self._posed = self._layout.pose(effect)
         return self._posed.effect
 
@@ -81,7 +85,10 @@ class Planner:
             # A lesser measure must not pull the others away from where the target has put them.
             pairs = ((setpoints[measure], target.measures[measure]) for measure in aims.ranked[1:])
             wanted[1:] = [(min(pair), max(pair)) for pair in pairs]
-        ends = np.array([*self._drive_bands(base.tolist(), target), *wanted, *self._limited]).T
+        returns = (
+            self._returns.due(base.tolist(), unmoved, posed.reach, setpoints, target) if aims.resting else {}
+        )
+        ends = np.array([*self._drive_bands(base.tolist(), target, returns), *wanted, *self._limited]).T
         bands, path = ends.take(layout.groups, axis=1), unmoved.take(layout.watched, axis=0)
         if self._leads and observation.preview:
             for row, measure in enumerate(aims.ranked):
@@ -112,19 +119,21 @@ class Planner:
         cause = "ran out of time" if late else f"failed ({failure})"
         return Proposal(output, warning=f"the solver {cause}; {action}", late=late)
 
-    def _drive_bands(self, base: list[float], target: Target | None) -> list[Band]:
-        """From `base`: each drive's room and where it must end, then where the resting ones should be."""
+    def _drive_bands(
+        self, base: list[float], target: Target | None, returns: Mapping[int, float]
+    ) -> list[Band]:
+        """From `base`: each drive's room, and where it must end."""
         limits, bands = self._limits, list[Band]()
         ends = zip(base, limits.lower.tolist(), limits.upper.tolist(), self._layout.travel, strict=True)
         for drive, (start, lower, upper, travel) in enumerate(ends):
-            room = last = (lower - start, upper - start)
+            down, up = lower - start, upper - start
+            if step := returns.get(drive):
+                down, up = (min(step, up), up) if step > 0 else (down, max(step, down))
+            last = (down, up)
             if target and self._tuning.end_condition:
-                total = min(max(target.drives[drive] - start, room[0], -travel), room[1], travel)
+                total = min(max(target.drives[drive] - start, down, -travel), up, travel)
                 last = (total, total)
-            bands += [room, last]
-        for drive, value in self._tuning.aims.resting.items():
-            away = (target.drives[drive] if target else value) - base[drive]
-            bands.append((away, away))
+            bands += [(down, up), last]
         return bands
 
 

@@ -33,8 +33,8 @@ class Aims:
     bounds: Sequence[Bound] = ()
     resting: Mapping[int, float] = field(default_factory=dict)
     """Where a drive should be when no set point or limit needs it."""
-    rest_weight: float = 0.0
-    """What being away from there costs at each point, as a share of the largest effect that it has."""
+    rest_periods: float | None = None
+    """The time constant with which it goes there. By default as long as the plan."""
 
 
 class Target(NamedTuple):

@@ -3,6 +3,7 @@
 import math
 
 import numpy as np
+import pytest
 from pydantic import TypeAdapter
 
 from controllers.context import LoopContext, Signal

@@ -95,7 +95,9 @@ def test_with_more_measures_than_drives_the_weightiest_are_held(law):
 @both_forms
 @pytest.mark.parametrize(("setpoint", "expected"), [(1, [0.2, 0.4]), (2.5, [0.5, 1])])
 def test_a_quick_spare_drive_helps_and_goes_back_to_rest_as_far_as_it_can(law, setpoint, expected):
-    values, drives, _ = close(law | {"rest_at": {"u1": 0.2}}, [[(1, 2, 0), (2, 12, 2)]], [setpoint])
+    values, drives, _ = close(
+        law | {"rest_at": {"u1": 0.2}, "rest_time": 30}, [[(1, 2, 0), (2, 12, 2)]], [setpoint]
+    )
     assert drives[:5, 0].max() > 0.6
     assert drives[-1] == pytest.approx(expected, abs=2e-3)
     assert values[-1] == pytest.approx(setpoint, abs=1e-3)

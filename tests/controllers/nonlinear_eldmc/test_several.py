@@ -1,12 +1,12 @@
-"""Both laws on the van de Vusse reactor, with flow and cooling. Steady values come from scipy's root finder."""
+"""Both laws on the van de Vusse reactor, with flow and cooling. Steady values come from `fsolve`."""
 
 import numpy as np
 import pytest
 import yaml
 from scipy.optimize import fsolve, minimize_scalar
 
+from hil.lockstep import simulate_over_the_wire
 from hil.scenario import PACKAGED, load_scenario
-from hil.simulate import simulate
 from tests.controllers.bench import run_wide
 from tests.controllers.models.test_own_reactors import write
 from tests.controllers.plants import runge_kutta
@@ -56,7 +56,7 @@ class Reactor:
         self.states.append(self.state)
 
 
-def close(folder, law, setpoint, ticks=130, model=(), **loop):
+def close(folder, law, wanted, ticks=130, model=(), **loop):
     file = str(PACKAGED / "rigs/van_de_vusse.py")
     loop = RIG["loops"]["product"] | {"controllers": {"it": law | {"model": "reactor"}}} | loop
     loop = {key: value for key, value in loop.items() if key != "controller"}
@@ -68,7 +68,7 @@ def close(folder, law, setpoint, ticks=130, model=(), **loop):
 
     def sensors(k):
         return {
-            "setpoint": np.array(setpoint, ndmin=1),
+            "setpoint": np.array(wanted, ndmin=1),
             "states": dict.fromkeys(context.states, plant.state[2] - 273.15),
         }
 
@@ -96,11 +96,12 @@ def test_a_limit_on_a_state_that_nothing_reads(tmp_path, law):
     assert last.estimates["jacket"] == (pytest.approx(399.15, abs=0.05), "K")
 
 
-def test_a_limit_on_a_computed_output(tmp_path):
+def test_a_limit_on_a_computed_output_outranks_the_set_point(tmp_path):
     computed = {"computed": {"conversion": {"compute": "100 * (1 - a / feed)", "unit": "%"}}}
     law = NONLINEAR | {"rest_at": {"flow": 18.83}, "state_limits": {"conversion": {"low": 76}}}
-    states, *_ = close(tmp_path, law, 0.95, model=computed)
-    assert states[-1, :2] == pytest.approx([0.95, 5.1 * 0.24], abs=2e-3)
+    states, _, last = close(tmp_path, law, 0.95, model=computed)
+    assert states[-1, 1] == pytest.approx(5.1 * 0.24, abs=2e-3)
+    assert last.reachable == pytest.approx(states[-1, :1], abs=2e-3)
 
 
 @pytest.mark.parametrize("first", ["product", "temperature"])
@@ -121,7 +122,7 @@ def test_a_set_point_beyond_the_turn_of_the_gain_curve_is_reported_and_the_drive
 
 
 def test_the_packaged_scenario_over_the_wire():
-    trace = simulate(load_scenario("van-de-vusse"), wire=True)
+    trace = simulate_over_the_wire(load_scenario("van-de-vusse"))
     errors, times = np.abs(trace.errors("product")), np.array(trace.times)
     assert trace.trip is None
     assert max(trace.inputs["temperature"]) < 136.3
