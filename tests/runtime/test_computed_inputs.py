@@ -33,6 +33,7 @@ def computing(expression, unit=None, **changes):
         ("1 - 2 * -bottle / 4", "kg", 0.201),
         ("(probe_a - jacket) * 12 [W/K]", "kW", 0.24),
         ("stirrer / 2", "rpm", 150),
+        ("sqrt(bottle ^ 2) * log10(bottle / 4 g)", "g", 800),
     ],
 )
 def test_arithmetic_keeps_its_units(expression, unit, value):
