@@ -1,23 +1,18 @@
-"""The IAE, in mol min/L, on the reactor of Morningred et al. (1992): as packaged, and under stress."""
+"""The IAE beside peers, and under stress: `python -m benchmarks.control_quality [--ours] [PART ...]`.
+
+On the reactor of Morningred et al. (1992) it is in mol min/L.
+"""
 
 from itertools import product
 from typing import Any
 
 import numpy as np
 
-from benchmarks import peer
+from benchmarks import column, kinetics, parts, van_de_vusse
 from benchmarks.figures import Figure
-from benchmarks.reactor_runs import LOOP, SCENARIOS, under, varied
+from benchmarks.reactor_runs import LAW, LOOP, NOISE, SCENARIOS, iae, run, varied
 from hil.simulate import simulate
-from hil.trace import Trace
 
-LAW = "nonlinear-eldmc"
-TARGETS = {"set points": 0.115, "loads": 0.085}
-NOISE = {
-    "concentration": {"noise": "0.0005 mol/L"},
-    "temperature": {"noise": "0.1 K"},
-    "coolant_temperature": {"noise": "0.1 K"},
-}
 OTHERS: dict[str, dict[str, Any]] = {
     "predictive feedback, J = 7": {"kind": "predictive-feedback", "horizon": 7},
     "GLC, alpha 0.5": {"kind": "glc", "alpha": 0.5},
@@ -28,19 +23,19 @@ _NO_OFFSET = 2e-4  # mol/L: a fifth of a percent of the set point
 
 
 def measure() -> list[Figure]:
-    return [*(_as_packaged(title) for title in SCENARIOS), *_under_stress(), *_other_laws()]
+    return parts.every(PARTS)
 
 
-def _as_packaged(title: str) -> Figure:
+def _as_packaged(title: str, with_peers: bool) -> Figure:
     scenario = varied(SCENARIOS[title], LAW)
-    ours, beside, ratio = _iae(simulate(scenario)), peer.MISSING, ""
-    if peer.load():
-        theirs = _iae(simulate(under(scenario, peer.DoMpc())))
-        beside, ratio = f"do-mpc with a Kalman filter: {theirs:.4f}", f"{ours / theirs:.2f} times"
-    target = TARGETS[title]
-    return Figure(
-        f"IAE on {title}, `{LAW}`", f"{ours:.4f}", beside, ratio, f"at most {target}", ours <= target
-    )
+    title, ours, target = f"IAE on {title}, `{LAW}`", iae(run(scenario)), "at most 1.01 times"
+    if (why := parts.why_alone(with_peers)) is not None:
+        return Figure(title, f"{ours:.4f}", why, target=target)
+    from benchmarks.peers import nmpc, setups
+
+    theirs = iae(run(scenario, nmpc.DoMpc(setups.EXACT)))
+    beside, ratio = f"do-mpc with a Kalman filter: {theirs:.4f}", ours / theirs
+    return Figure(title, f"{ours:.4f}", beside, f"{ratio:.3f} times", target, ratio <= 1.01)
 
 
 def _under_stress() -> list[Figure]:
@@ -62,7 +57,7 @@ def _under_stress() -> list[Figure]:
         figures.append(
             Figure(
                 f"IAE on set points / loads, with {title}",
-                " / ".join(f"{_iae(trace):.4f}" for trace in traces),
+                " / ".join(f"{iae(trace):.4f}" for trace in traces),
                 result=f"offset {offset:.0e} mol/L",
                 target="stable, no offset",
                 met=bool(offset < _NO_OFFSET and swing < 5 * _NO_OFFSET and not any(t.trip for t in traces)),
@@ -73,7 +68,7 @@ def _under_stress() -> list[Figure]:
 
 def _other_laws() -> list[Figure]:
     def both(block: dict[str, Any]) -> str:
-        return " / ".join(f"{_iae(simulate(varied(name, block))):.4f}" for name in SCENARIOS.values())
+        return " / ".join(f"{iae(simulate(varied(name, block))):.4f}" for name in SCENARIOS.values())
 
     return [
         Figure(
@@ -85,5 +80,15 @@ def _other_laws() -> list[Figure]:
     ]
 
 
-def _iae(trace: Trace) -> float:
-    return float(trace.figures()["iae"])
+PARTS: parts.Parts = {
+    "morningred": lambda with_peers: [_as_packaged(title, with_peers) for title in SCENARIOS],
+    "optimum": kinetics.optimum_when_exact,
+    "stress": lambda _: _under_stress(),
+    "other-laws": lambda _: _other_laws(),
+    "kinetics": kinetics.measure,
+    "van-de-vusse": van_de_vusse.measure,
+    "wood-berry": column.measure,
+}
+
+if __name__ == "__main__":
+    parts.main(PARTS)

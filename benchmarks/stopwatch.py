@@ -4,7 +4,7 @@ import time
 from collections.abc import Callable, Iterator
 from typing import Any
 
-from benchmarks import peer
+from benchmarks import peers
 from benchmarks.figures import Figure
 from controllers.interface import Controller, Observation, Proposal, Vector
 
@@ -45,18 +45,13 @@ def steps(law: Controller, runs: list[Ticks]) -> Iterator[float]:
         law.start(*first)
         law.propose(first[0])
         for observation, applied in rest:
-            if isinstance(law, peer.DoMpc):  # its filter is ours, so it is not counted against do-mpc
-                law.commit(applied)
-                law.estimate(observation)
-                yield timed(law.solve)
-            else:
-                yield timed(step, observation, applied)
+            yield timed(step, observation, applied)
 
 
 def figure(title: str, ours: float, name: str, theirs: float | None, target: float) -> Figure:
     wanted = f"{target} times faster"
     if theirs is None:
-        return Figure(title, f"{ours:.3g} ms", peer.MISSING, target=wanted)
+        return Figure(title, f"{ours:.3g} ms", peers.MISSING, target=wanted)
     ratio = theirs / ours
     return Figure(
         title,
