@@ -10,15 +10,15 @@ _FEED = {"feed_concentration": 0.01}
 
 EXACT = Setup(reactors.MORNINGRED, Noise(None, 0.01, _FEED), move_costs=[1e-4])
 """For exact readings and an exact model, where the thermocouple tells all."""
-NOISY = replace(EXACT, noise=Noise(5e-4, 0.1, {"feed_concentration": 0.003}), move_costs=[0.1])
+NOISY = replace(EXACT, noise=Noise(5e-4, 0.1, {"feed_concentration": 0.001}), move_costs=[0.01])
 OFFSET_FREE = replace(EXACT, noise=Noise(1e-4, 0.01, _FEED | {"feed_temperature": 0.1}))
 LEARNING = replace(EXACT, noise=Noise(1e-4, 0.01, _FEED | {"rate_constant": 7.2e7}))
 
 VAN_DE_VUSSE = Setup(
     reactors.VAN_DE_VUSSE,
-    Noise(0.002, 0.06, {"feed": 0.012, "feed_temperature": 0.05}),
-    move_costs=[5, 1e-4],
-    rests={"flow": (18.83, 0.01)},
+    Noise(0.002, 0.06, {"feed": 0.008, "feed_temperature": 0.03}),
+    move_costs=[3, 1.5e-4],
+    rests={"flow": (18.83, 0.005)},
     excess_cost=1e4,
     knee=10,
 )
