@@ -1,12 +1,13 @@
 """The filter's arithmetic: an estimate and its covariance, carried through a period and corrected."""
 
 import math
-from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from controllers.estimator.noise import Noise, readout
+from controllers.estimator.balances import readout
+from controllers.estimator.noise import Noise
 from controllers.interface import Matrix, Vector
 from controllers.models.integration import State, with_drift
 from controllers.models.physical import OperatingPoint, PhysicalModel, Spans
@@ -15,6 +16,8 @@ from controllers.models.slopes import Slopes, halfway, sampled
 
 Row = list[tuple[int, float]]
 """The places in the estimate that a reading shows, each with its weight."""
+Reading = tuple[str, Row, float]
+"""Of the quantity with that name, in the model's units."""
 _MOST_WIDENINGS = 12
 
 
@@ -25,6 +28,10 @@ class Belief:
     estimate: Vector
     covariance: Matrix
     reactor: Reactor
+    learnt: Mapping[str, float] = field(default_factory=dict)
+    """The parameters in which `reactor` differs from the model."""
+    lack: Vector | float = 0.0
+    """The recent mean of the drifts, for learning."""
 
     def copy(self) -> "Belief":
         return replace(self, estimate=self.estimate.copy(), covariance=self.covariance.copy())
@@ -72,8 +79,10 @@ class Process:
             carried += line[:-1]
         self._carried = np.array(carried)
         self._both_carried = self._carried[:, None] * len(carried) + self._carried
-        self._growth = np.diag(np.pad(noise.each_period**2, (0, len(carried) - self._walked)))
-        self._widest = list(enumerate((noise.at_start[order:] ** 2).tolist(), order))
+        growth = np.diag(noise.each_period**2) + sum(np.outer(way, way) for way, _ in noise.hidden)
+        self._growth = np.pad(growth, (0, len(carried) - self._walked))
+        widest = noise.at_start**2 + sum(way**2 * periods for way, periods in noise.hidden)
+        self._widest = list(enumerate(widest[order:].tolist(), order))
         self._drifting = np.eye(order)[:, noise.drifting]
         usual = [*point.state, *[0.0] * len(noise.drifting), *(point.signals[at] for at in noise.unmeasured)]
         self._positive = [place for place, value in enumerate(usual) if value > 0]
@@ -106,8 +115,17 @@ class Process:
         bias = belief.estimate.item(self.biases[name]) if name in self.biases else 0.0
         return value_of(belief.reactor, name, state, signals) + bias
 
+    def values(self, belief: Belief, signals: Sequence[float]) -> list[float]:
+        """The states, computed outputs, unmeasured signals and learnt parameters."""
+        estimate, reactor = belief.estimate.tolist(), belief.reactor
+        state = estimate[: self.order]
+        outputs = list(reactor.outputs(state, self.acting(belief, signals))) if reactor.OUTPUTS else []
+        for name, place in self.biases.items():
+            outputs[list(reactor.OUTPUTS).index(name)] += estimate[place]
+        return [*state, *outputs, *estimate[self.first_signal : self._first_bias], *belief.learnt.values()]
+
     def at_rest(
-        self, reactor: Reactor, state: State, signals: Sequence[float], readings: dict[str, float]
+        self, reactor: Reactor, state: State, signals: Sequence[float], readings: Mapping[str, float]
     ) -> Belief:
         """The drifts and biases are what the model lacks to rest there, and to show those readings."""
         noise, size = self.noise, len(self._carried)
@@ -156,9 +174,7 @@ class Process:
         belief.estimate[:order] = after
         self._compute(belief, spans[-1][0])
 
-    def correct(
-        self, belief: Belief, readings: Sequence[tuple[str, Row, float]], signals: Sequence[float]
-    ) -> None:
+    def correct(self, belief: Belief, readings: Sequence[Reading], signals: Sequence[float]) -> None:
         predicted = belief.estimate.tolist()
         for name, row, reading in readings:
             belief.correct(row, reading, self.noise.readings[name])
