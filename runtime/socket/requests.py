@@ -4,7 +4,7 @@ import re
 from collections.abc import Mapping, Sequence
 from typing import Annotated, Any, Literal
 
-from pydantic import BeforeValidator, Field, StrictFloat
+from pydantic import BeforeValidator, Field
 
 from config.fields import Duration, Integer, Name, Section, keyword, setting
 from config.problems import Problem, SettingError, suggest
@@ -27,6 +27,7 @@ _MODES = {"mode": ("off", "manual", "auto"), "reset": ("off", "manual")}
 _FOR_THE_WHOLE_RIG = ("stop", "ack", "reset", "reload", "status")
 FOR_THE_LOGBOOK = ("note", "batch")
 _Text = Annotated[str, Field(max_length=10_000)]
+_Seconds = Annotated[float, Field(strict=True, allow_inf_nan=False)]
 
 
 def _as_typed(value: Any) -> str:
@@ -84,7 +85,7 @@ class Request(Section):
     origin: Origin = Field(default="measurement", alias="from")
     step: Integer | None = Field(default=None, ge=1)
     lasting: Duration | None = Field(default=None, alias="for", gt=0)
-    sampled: Annotated[str, Field(max_length=100)] | StrictFloat | None = None
+    sampled: Annotated[str, Field(max_length=100)] | _Seconds | None = None
     """When an entry's sample was taken: `14:05`, `12 min ago`, or an age in seconds."""
     lease: Name | None = None
     """A script's name for itself. What it drives goes safe unless it keeps sending `attend` with this."""
