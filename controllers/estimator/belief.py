@@ -19,6 +19,7 @@ Row = list[tuple[int, float]]
 Reading = tuple[str, Row, float]
 """Of the quantity with that name, in the model's units."""
 _MOST_WIDENINGS = 12
+_SHORT = 32
 
 
 @dataclass
@@ -78,12 +79,13 @@ class Process:
             self._lines[port.name] = line
             carried += line[:-1]
         self._carried = np.array(carried)
-        self._both_carried = self._carried[:, None] * len(carried) + self._carried
+        self._transition = np.eye(len(carried))[carried]
+        self._moving = self._transition[:order, : self._first_bias]  # a view, filled in each period
         growth = np.diag(noise.each_period**2) + sum(np.outer(way, way) for way, _ in noise.hidden)
         self._growth = np.pad(growth, (0, len(carried) - self._walked))
         widest = noise.at_start**2 + sum(way**2 * periods for way, periods in noise.hidden)
         self._widest = list(enumerate(widest[order:].tolist(), order))
-        self._drifting = np.eye(order)[:, noise.drifting]
+        self._drifting = np.array(noise.drifting, dtype=int)
         usual = [*point.state, *[0.0] * len(noise.drifting), *(point.signals[at] for at in noise.unmeasured)]
         self._positive = [place for place, value in enumerate(usual) if value > 0]
 
@@ -155,15 +157,11 @@ class Process:
         after = self.model.through(with_drift(rates, self.drift(belief)), before, spans)
         slopes = self.slopes.at(rates, halfway(before, after), spans[-1][0])
         transition, held = sampled(slopes, self.model.tick)
-        by_signals = [held.dot(slopes[:, order:])] if self.noise.unmeasured else []
-        moving = np.concatenate([transition, held.dot(self._drifting), *by_signals], axis=1)
-        # F P F', where all but the states' rows of F only copy.
-        rows = moving.dot(belief.covariance[: self._first_bias])
-        own = rows[:, : self._first_bias].dot(moving.T)
-        belief.covariance = covariance = belief.covariance.take(self._both_carried)
-        covariance[:order] = rows = rows.take(self._carried, axis=1)
-        covariance[:, :order] = rows.T
-        covariance[:order, :order] = (own + own.T) / 2
+        moving = self._moving
+        moving[:, :order], moving[:, order : self.first_signal] = transition, held.take(self._drifting, 1)
+        if self.noise.unmeasured:
+            moving[:, self.first_signal :] = held.dot(slopes[:, order:])
+        belief.covariance = covariance = self._carry(belief.covariance)
         # Disturbances that the sensors cannot tell apart would otherwise grow more uncertain for ever.
         for place, widest in self._widest:
             if (excess := covariance.item(place, place) / widest) > 1:
@@ -183,6 +181,17 @@ class Process:
         for place in self._positive:  # a linear correction knows nothing of a concentration's floor
             if belief.estimate.item(place) < predicted[place] / 10 > 0:
                 belief.estimate[place] = predicted[place] / 10
+
+    def _carry(self, covariance: Matrix) -> Matrix:
+        """F P F', where all but the states' rows of F only copy. A short one is quicker multiplied out."""
+        if len(covariance) <= _SHORT:
+            covariance = self._transition.dot(covariance).dot(self._transition.T)
+        else:
+            for _ in range(2):
+                carried = covariance.take(self._carried, 0)
+                carried[: self.order] = self._moving.dot(covariance[: self._first_bias])
+                covariance = carried.T
+        return (covariance + covariance.T) * 0.5
 
     def _compute(self, belief: Belief, signals: Sequence[float]) -> None:
         """Set the computed outputs, and their covariance, from the rest."""

@@ -168,7 +168,11 @@ class LoopRun:
             self.setpoint.catch_up(measured)
             present = self._demand if self._resume_from is None else np.array(self._resume_from)
             now = tick * self._rig.period
-            results = {name: analyses[name].recent(self._rig.inputs[name], now) for name in self.loop.reads if name in analyses}
+            results = {
+                name: analyses[name].recent(self._rig.inputs[name], now)
+                for name in self.loop.reads
+                if name in analyses
+            }
             seen = self._observation(measured, readings, limits, results)
             self._proposal = self.supervisor.propose(seen, present, tick)
             self._resume_from = None
