@@ -65,7 +65,7 @@ class Eldmc:
             prediction = predictor.forecasts(fallback.output)[:measures, -1]
             return replace(fallback, prediction=prediction, prediction_ticks=self._horizon)
         return Proposal(
-            planner.next_output(held),
+            planner.adopt(moves, base, held),
             unmoved[:measures, -1] + self._effect[:measures, -1] @ moves,
             self._horizon,
             estimates=predictor.estimates(),

@@ -131,7 +131,7 @@ class Layout:
 
 
 def _easing(steps: Matrix) -> Vector:
-    """For each point, from the step responses. It is large while a drive that matters has yet to take hold."""
+    """For each point, from the step responses. It is large until the drives that matter take hold."""
     sizes = np.maximum.accumulate(np.abs(steps))
     matters = sizes[-1] > sizes[-1].max() / 5
     grip = (sizes[:, matters] / sizes[-1, matters]).min(axis=1)

@@ -75,8 +75,9 @@ class Planner:
         base: Vector,
         setpoints: Sequence[float],
         target: Target | None,
+        share_of_time: float = 1.0,
     ) -> Vector:
-        """The moves from `base`, which become the plan. `unmoved` is the prediction without them."""
+        """The best moves from `base`. `unmoved` is the prediction without them."""
         if observation.time_limit <= 0:
             raise SolveLate
         layout, posed, aims = self._layout, self._posed, self._tuning.aims
@@ -99,19 +100,22 @@ class Planner:
         if len(easing := layout.easing):
             limited = bands[:, -len(easing) :]
             limited -= np.minimum(np.maximum(limited, _SLIGHT[:, :1]), _SLIGHT[:, 1:]) * easing
-        moves = self._solver.solve(posed.program, bands, observation.time_limit) * layout.spans
-        self._levels, self._age = base[:, None] + moves.reshape(len(base), -1).cumsum(axis=1), 0
-        return moves
+        return self._solver.solve(posed.program, bands, share_of_time * observation.time_limit) * layout.spans
 
-    def next_output(self, held: Vector) -> Vector:
-        assert self._levels is not None
-        return self._limits.clip(self._levels[:, self._move_at[self._age]], held)
+    def adopt(self, moves: Vector, base: Vector, held: Vector) -> Vector:
+        """Makes these the plan, and gives its first output."""
+        self._levels, self._age = levels_after(moves, base), 0
+        return self._limits.clip(self._levels[:, 0], held)
 
     def fall_back(self, failure: SolveFailed, held: Vector, target: Target | None, elapsed: int) -> Proposal:
         # How far an abandoned solve got depends on the machine, and a replay must not.
         self._solver.reset()
+        self._posed = self._first_posed
         if self._levels is not None and self._age < len(self._move_at) and elapsed == 1:
-            action, output = "following the last plan", self.next_output(held)
+            action, output = (
+                "following the last plan",
+                self._limits.clip(self._levels[:, self._move_at[self._age]], held),
+            )
         else:
             action = "heading for the steady output" if target else "holding the output"
             output, self._levels = self._limits.clip(np.array(target.drives) if target else held, held), None
@@ -135,6 +139,10 @@ class Planner:
                 last = (total, total)
             bands += [(down, up), last]
         return bands
+
+
+def levels_after(moves: Vector, base: Vector) -> Matrix:
+    return np.asarray(base[:, None] + moves.reshape(len(base), -1).cumsum(axis=1))
 
 
 def leads_for(model: LinearModel, output: int, steps: Sequence[int], spans: Sequence[float]) -> list[float]:

@@ -7,7 +7,7 @@ from dataclasses import replace
 import numpy as np
 
 from controllers.eldmc.layout import Tuning
-from controllers.eldmc.planner import Planner, leads_for
+from controllers.eldmc.planner import Planner, leads_for, levels_after
 from controllers.eldmc.program import SolveFailed, Solver
 from controllers.eldmc.target import Target, TargetProblem
 from controllers.estimator.kalman import KalmanFilter
@@ -17,12 +17,15 @@ from controllers.nonlinear_eldmc.path import Path
 from controllers.nonlinear_eldmc.quantities import Quantities
 from controllers.nonlinear_eldmc.steady import SteadyTarget
 
+_PASSES = 2
+
 
 class NonlinearEldmc:
     """y = path(last plan) + G (moves - last plan's moves), where G is the dynamic matrix along that path.
 
     The path starts from the Kalman filter's estimate, and the horizon from when a move first acts. Each
-    tick is thus one step of successive linear programming. The end condition is the steady target, against
+    tick is thus one step of successive linear programming, or two if the first changes the path by much.
+    The end condition is the steady target, against
     the estimated disturbances; while there is none, the plan's end is left free.
     """
 
@@ -83,7 +86,7 @@ class NonlinearEldmc:
         setpoints = [observation.setpoint_ahead(ahead, measure) for measure in range(self._measures)]
         target = self._target(held, signals[-1], setpoints)
         try:
-            prediction = self._plan(observation, base, signals, setpoints, target)
+            moves, prediction = self._plan(observation, base, signals, setpoints, target)
         except SolveFailed as failure:
             self._path.forget()
             if self._blocked:  # with no plan, it must not run ahead of a ramp
@@ -92,7 +95,7 @@ class NonlinearEldmc:
                 planner.fall_back(failure, held, target, observation.elapsed), estimates=estimator.estimates()
             )
         return Proposal(
-            planner.next_output(held),
+            planner.adopt(moves, base, held),
             prediction,
             self._prediction_ticks,
             estimates=estimator.estimates(),
@@ -112,20 +115,22 @@ class NonlinearEldmc:
         signals: Sequence[Sequence[float]],
         setpoints: list[float],
         target: Target | None,
-    ) -> Vector:
-        """Returns where the measures will be at the plan's end."""
-        levels = self._planner.rest_of_plan(base)
-        planned = ((levels - base[:, None]) @ self._differences).ravel()
-        if observation.elapsed > 1:
-            self._path.forget()
-        shown, effect = self._predict(levels, signals)
-        effect = self._planner.effect_near(effect)
-        unmoved = shown - effect @ planned
-        if not math.isfinite(unmoved.sum()):
-            raise SolveFailed("the predictions are out of range")
-        moves = self._planner.solve(observation, unmoved, base, setpoints, target)
-        self._path.follow(moves - planned)
-        return np.asarray(unmoved[: self._measures, -1] + effect[: self._measures, -1] @ moves)
+    ) -> tuple[Vector, Vector]:
+        """The moves, and where the measures will be at the plan's end."""
+        planner, levels = self._planner, self._planner.rest_of_plan(base)
+        moves = ((levels - base[:, None]) @ self._differences).ravel()
+        self._path.move_on(observation.elapsed)
+        for _ in range(_PASSES):
+            shown, effect = self._predict(levels, signals)
+            effect = planner.effect_near(effect)
+            unmoved = shown - effect @ moves
+            if not math.isfinite(unmoved.sum()):
+                raise SolveFailed("the predictions are out of range")
+            before, moves = moves, planner.solve(observation, unmoved, base, setpoints, target, 1 / _PASSES)
+            if self._path.follow(moves - before):
+                break
+            levels = levels_after(moves, base)
+        return moves, unmoved[: self._measures, -1] + effect[: self._measures, -1] @ moves
 
     def _predict(self, levels: Matrix, signals: Sequence[Sequence[float]]) -> tuple[Matrix, Matrix]:
         estimator, state = self._filter, self._filter.state

@@ -17,6 +17,7 @@ from controllers.nonlinear_eldmc.quantities import Quantities
 _TOLERANCE = 1e-4  # of a path that is only the centre of a linearisation, and is taken afresh each tick
 _HALVINGS = 3
 _NEAR = 0.05  # of a state's reach: a guess that is further out is not good enough to linearise about
+_STILL_LINEAR = 0.2
 _KNOTS = 5
 
 
@@ -56,9 +57,13 @@ class Path:
         self._nodes: Matrix | None = None
         """The state at each step's start, and at the end."""
         self._effects: Stack = np.zeros(0)
+        self._reaches: Vector = np.zeros(0)
 
     def forget(self) -> None:
         self._nodes = None
+
+    def move_on(self, periods: int) -> None:
+        self._nodes = self._shift @ self._nodes if periods == 1 and self._nodes is not None else None
 
     def predict(self, start: State, levels: Matrix, signals: Matrix) -> tuple[Matrix, Stack]:
         """Quantities x points under these outputs; and the dynamic matrix there. Raises `ArithmeticError`."""
@@ -66,26 +71,27 @@ class Path:
         path[:, self._order :] = signals
         scales, offsets = self._to_model
         path[:, self._drive_columns] = (levels * scales + offsets).take(self._move_in, axis=1).T
-        last, self._nodes = self._nodes, None
+        last, self._nodes, self._reaches = self._nodes, None, np.array(self._watched.reaches(start))
         if last is None or (nodes := self._corrected(start, last, path)) is None:
             nodes = self._integrated(start, path)
         self._nodes = nodes
         path[:, : self._order] = nodes[1:]
         return self._watched.along(self._slopes, path, self._effects, self._acting[:, :, 1:])
 
-    def follow(self, change: Vector) -> None:
-        """The plan has changed by these moves, which gives the next guess."""
+    def follow(self, change: Vector) -> bool:
+        """The plan has changed by these moves, which gives the next guess. True if that is near the last."""
         assert self._nodes is not None
-        self._nodes[1:] += self._effects @ change
+        moved = self._effects @ change
+        self._nodes[1:] += moved
+        return bool((np.abs(moved) / self._reaches).max() < _STILL_LINEAR)
 
-    def _corrected(self, start: State, last: Matrix, path: Matrix) -> Matrix | None:
-        nodes = self._shift @ last
+    def _corrected(self, start: State, nodes: Matrix, path: Matrix) -> Matrix | None:
         nodes[0] = start
         try:
             correction = self._linearise(nodes, path, self._knots)
         except (ArithmeticError, ValueError):  # a guess may lie where the model is not defined
             return None
-        if not (np.abs(correction) / self._watched.reaches(start)).max() < _NEAR:
+        if not (np.abs(correction) / self._reaches).max() < _NEAR:
             return None
         nodes[1:] += correction
         return nodes
