@@ -8,7 +8,8 @@ import numpy as np
 
 from controllers.glc.structure import Response, Structure
 from controllers.interface import Limits, Observation, Proposal, Vector
-from controllers.predictors.interface import Predicting, Predictor
+from controllers.predictors.interface import Predictor
+from controllers.predictors.predicting import Predicting
 
 _MOST_ITERATIONS = 12
 

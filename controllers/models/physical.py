@@ -5,7 +5,6 @@ from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property, lru_cache
 from itertools import pairwise
-from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -15,11 +14,8 @@ from controllers.models import steady
 from controllers.models.continuous import ContinuousModel
 from controllers.models.integration import Rates, State, integrate
 from controllers.models.linear import LinearModel
-from controllers.models.reactor import Reactor, units_of, value_of
+from controllers.models.reactor import Described, Reactor, units_of, value_of
 from controllers.models.sampling import forward_euler, split_delay, zero_order_hold
-
-if TYPE_CHECKING:
-    from controllers.models.physical_settings import PhysicalSpec
 
 Spans = tuple[tuple[tuple[float, ...], float], ...]
 """The signals that act in turn, each with its length in periods."""
@@ -63,7 +59,7 @@ class PhysicalModel:
     measured_states: tuple[Port, ...] = ()
     output_delay: float = 0.0
     euler: bool = False
-    section: "PhysicalSpec | None" = field(default=None, compare=False, repr=False)
+    section: Described | None = field(default=None, compare=False, repr=False)
     """What it was made from."""
     resting: tuple[tuple[str, float], ...] = ()
     """Drives that should rest elsewhere than at their nominal signals, in the model's units."""

@@ -6,6 +6,7 @@ from dataclasses import dataclass, field, fields, is_dataclass
 from typing import Any, Literal, NamedTuple, Protocol
 
 from config.problems import SettingError
+from config.units import Amount
 
 Sign = Literal["positive", "non-negative", "any"]
 
@@ -89,6 +90,19 @@ class Blueprint:
 
     parameters: Mapping[str, Parameter]
     make: Callable[[Mapping[str, float]], Reactor]
+
+
+class Described(Protocol):
+    """A reactor as a config has it."""
+
+    @property
+    def parameters(self) -> Mapping[str, Amount]:
+        """Those that were written."""
+
+    def blueprint(self) -> Blueprint: ...
+
+    def values(self) -> dict[str, float]:
+        """Every parameter, in the model's units."""
 
 
 def blueprint_of(reactor: type[Any]) -> Blueprint:

@@ -8,7 +8,8 @@ import numpy as np
 from config.problems import DesignError
 from controllers.interface import Limits, Observation, Proposal, Vector
 from controllers.models.linear import LinearModel
-from controllers.predictors.interface import Predicting, Predictor
+from controllers.predictors.interface import Predictor
+from controllers.predictors.predicting import Predicting
 
 _MOST_CORRECTIONS, _CLOSE_ENOUGH = 4, 1.1
 

@@ -1,11 +1,8 @@
 """What a single-loop law needs from a running model, linear or not."""
 
-from typing import TYPE_CHECKING, Protocol
+from typing import Protocol
 
-from controllers.interface import Estimate, Observation, Vector
-
-if TYPE_CHECKING:
-    from controllers.estimator.kalman import KalmanFilter
+from controllers.interface import Observation, Vector
 
 LONGEST_GAP = 1000
 """After more missed periods than this the plant is taken to be at rest, and the predictor starts afresh."""
@@ -33,23 +30,3 @@ class Predictor(Protocol):
 
     def commit(self, applied: Vector) -> None:
         """Note the output that reached the plant."""
-
-
-class Predicting:
-    """What a law on a predictor owes to that predictor's Kalman filter, if it has one."""
-
-    def __init__(self, predictor: Predictor) -> None:
-        self._predictor = predictor
-        self.estimator: KalmanFilter | None = getattr(predictor, "estimator", None)
-
-    def retuned_from(self, previous: object) -> bool:
-        """Learnt parameters outlast a new tuning. The law still takes over afresh."""
-        if self.estimator and (learnt := getattr(previous, "estimator", None)):
-            self.estimator.inherit(learnt)
-        return False
-
-    def _measured(self, observation: Observation) -> float:
-        return self.estimator.measured(observation) if self.estimator else observation.measured.item(0)
-
-    def _estimates(self) -> dict[str, Estimate]:
-        return self.estimator.estimates() if self.estimator else {}
