@@ -2,12 +2,13 @@
 
 import csv
 import sqlite3
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from datetime import UTC, datetime
 from itertools import groupby
 from typing import Any, TextIO
 
 from cstr.batches import Stretch
+from runtime.records.quantities import Quantity
 from runtime.records.reader import RecordedTick, Records
 
 Row = list[Any]
@@ -36,7 +37,7 @@ def write_csv(rows: Iterator[Row], stream: TextIO, decimal_comma: bool = False) 
 
 
 def sample_rows(records: Records, run: sqlite3.Row) -> Iterator[Row]:
-    return _as_text(_sample_columns(records.signals(run["id"])), _samples(records, Stretch(run)))
+    return _as_text(_sample_columns(records, run["id"]), _samples(records, Stretch(run)))
 
 
 def event_rows(records: Records, run: sqlite3.Row) -> Iterator[Row]:
@@ -50,9 +51,7 @@ def batch_rows(parts: Sequence[Excerpt], events: bool) -> Iterator[Row]:
 def joined(parts: Sequence[Excerpt], events: bool) -> tuple[list[Column], Iterator[Row]]:
     """Stretches of several runs as one table, with every column that any has, and the run's number."""
     own = [
-        _numbered(
-            [*(_EVENT_COLUMNS if events else _sample_columns(part.signals(part.stretch.run["id"]))), _RUN]
-        )
+        _numbered([*(_EVENT_COLUMNS if events else _sample_columns(part, part.stretch.run["id"])), _RUN])
         for part in parts
     ]
     columns = list(dict.fromkeys(column for each in own for column in each))
@@ -73,14 +72,14 @@ def _numbered(columns: list[Column]) -> list[tuple[Column, int]]:
 
 
 def _as_text(columns: list[Column], rows: Iterator[Row]) -> Iterator[Row]:
-    yield [f"{name} ({unit})" if unit else name for name, unit in columns]
+    yield headings(columns)
     for time, *rest in rows:
         yield [datetime.fromtimestamp(time, UTC).strftime("%Y-%m-%d %H:%M:%S"), *rest]
 
 
 def _samples(records: Records, stretch: Stretch) -> Iterator[Row]:
     run = stretch.run["id"]
-    signals = records.signals(run)
+    signals, estimates = records.signals(run), _estimates(records, run)
     by_tick = groupby(records.events(run), lambda event: event["tick"])
     upcoming = next(by_tick, None)
     for tick in records.ticks(run):
@@ -89,7 +88,8 @@ def _samples(records: Records, stretch: Stretch) -> Iterator[Row]:
             happened += [_describe(event) for event in upcoming[1] if event["kind"] != "end"]
             upcoming = next(by_tick, None)
         times = [timing["lateness"], timing["execution"], timing["missed"]]
-        yield [*_when(timing, stretch), *_values(signals, tick), *times, " | ".join(happened)]
+        estimated = map(tick.quantities.get, estimates)
+        yield [*_when(timing, stretch), *_values(signals, tick), *times, " | ".join(happened), *estimated]
 
 
 def _events(records: Records, stretch: Stretch) -> Iterator[Row]:
@@ -97,8 +97,21 @@ def _events(records: Records, stretch: Stretch) -> Iterator[Row]:
         yield [*_when(event, stretch), *(event[key] for key, _ in _EVENT_COLUMNS[len(_WHEN) :])]
 
 
-def _sample_columns(signals: dict[str, Any]) -> list[Column]:
-    columns = list(_WHEN)
+def _estimates(records: Records, run: int) -> dict[int, Column]:
+    return {key: column_of(each) for key, each in records.quantities(run).items() if each.kind == "estimate"}
+
+
+def column_of(quantity: Quantity) -> Column:
+    what = "estimate" if quantity.kind == "estimate" else f"{quantity.kind} limit"
+    return f"{quantity.loop} {what} {quantity.name}", quantity.unit
+
+
+def headings(columns: Iterable[Column]) -> Row:
+    return [f"{name} ({unit})" if unit else name for name, unit in columns]
+
+
+def _sample_columns(records: Records, run: int) -> list[Column]:
+    signals, columns = records.signals(run), list(_WHEN)
     for name, unit in signals["inputs"].items():
         columns += [(name, unit), (f"{name} quality", "")]
     columns += signals["outputs"].items()
@@ -108,7 +121,8 @@ def _sample_columns(signals: dict[str, Any]) -> list[Column]:
             for position, (_, unit) in enumerate(loop[key], 1):
                 number = f" {position}" if len(loop[key]) > 1 else ""
                 columns += [(f"{name} {word}{number}", unit) for word in words]
-    return [*columns, ("lateness", "s"), ("execution", "s"), ("missed ticks", ""), ("events", "")]
+    columns += [("lateness", "s"), ("execution", "s"), ("missed ticks", ""), ("events", "")]
+    return [*columns, *_estimates(records, run).values()]
 
 
 def _values(signals: dict[str, Any], tick: RecordedTick) -> Iterator[Any]:

@@ -5,9 +5,23 @@ from pathlib import Path
 from typing import Any, BinaryIO
 
 import numpy as np
+from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
+from cstr.overlays import Overlay
+
 Series = Mapping[str, Sequence[float]]
+
+_LIMIT = {"color": "#a86400", "linestyle": "-.", "linewidth": 1.2, "drawstyle": "steps-post"}
+_OVERLAY_STYLES: dict[str, dict[str, Any]] = {
+    "estimate": {"color": "C9", "linewidth": 1.2},
+    "true": {"color": "0.2", "linestyle": "--", "linewidth": 1},
+    "readings": {"color": "k", "linestyle": "", "marker": "o", "markersize": 3.5},
+    "low": _LIMIT,
+    "high": _LIMIT,
+}
+_NEAR = 3
+"""A limit further off than this many heights of its chart would flatten it, and is only named."""
 
 
 def plot_trends(
@@ -20,27 +34,39 @@ def plot_trends(
     units: Mapping[str, str],
     marks: Sequence[tuple[float, str]] = (),
     beneath: Mapping[str, Sequence[tuple[str, Sequence[float], Sequence[float]]]] | None = None,
+    overlays: Mapping[str, Sequence[Overlay]] | None = None,
 ) -> None:
     """Each measurement with its set point and its error, then each output.
 
     `beneath` puts the inner loops of a cascade on a measurement's chart, as name, values and set point.
+    `overlays` adds to the chart of the same name. A measurement that never had a set point has no error.
     """
-    heights = [3, 1.3] * len(measured) + [1.3] * len(outputs)
+    overlays = overlays or {}
+    held = {name for name in measured if not np.isnan(setpoints[name]).all()}
+    heights = [height for name in measured for height in ([3, 1.3] if name in held else [2.2])]
+    heights += [2.2 if any(o.style != "true" for o in overlays.get(name, ())) else 1.3 for name in outputs]
     figure = Figure(figsize=(9, 0.8 + sum(heights)), layout="constrained")
     rows = figure.subplots(len(heights), sharex=True, height_ratios=heights, squeeze=False)[:, 0]
     scale, time_unit = time_scale(seconds[-1])
     times = [time / scale for time in seconds]
     panels = iter(rows)
     for name, values in measured.items():
-        level, error = next(panels), next(panels)
+        level = next(panels)
         level.plot(times, values, color="C0", label=name)
-        level.step(times, setpoints[name], "--", where="post", color="0.3", linewidth=1, label="set point")
+        if name in held:
+            level.step(
+                times, setpoints[name], "--", where="post", color="0.3", linewidth=1, label="set point"
+            )
         for index, (inner, its_values, its_setpoint) in enumerate((beneath or {}).get(name, ()), 1):
             style: dict[str, Any] = {"color": f"C{index}", "zorder": 1.9}
             level.plot(times, its_values, linewidth=1.2, label=plain_text(inner), **style)
             level.plot(times, its_setpoint, ":", linewidth=1, label="its set point", **style)
         level.set_ylabel(axis_label(name, units[name]))
+        _overlay(level, times, overlays.get(name, ()))
         level.legend(loc="best")
+        if name not in held:
+            continue
+        error = next(panels)
         above = [value - wanted for value, wanted in zip(values, setpoints[name], strict=True)]
         error.plot(times, above, color="C0", linewidth=1)
         error.set_ylabel(axis_label("above set point", units[name]))
@@ -49,6 +75,10 @@ def plot_trends(
         panel = next(panels)
         panel.step(times, values, where="post", color=("C3", "C2", "C4")[index % 3], linewidth=1)
         panel.set_ylabel(axis_label(name, units[name]))
+        panel.ticklabel_format(axis="y", useOffset=False)
+        if name in overlays:
+            _overlay(panel, times, overlays[name])
+            panel.legend(loc="best", fontsize=8, ncols=3)
     for panel in rows:
         panel.grid(alpha=0.3)
         panel.margins(x=0)
@@ -63,6 +93,16 @@ def plot_trends(
         figure.suptitle(plain_text(title), fontsize=11)
     figure.align_ylabels()
     figure.savefig(path, dpi=110)
+
+
+def _overlay(panel: Axes, times: Sequence[float], overlays: Sequence[Overlay]) -> None:
+    for style, label, values in sorted(overlays, key=lambda each: each.style in ("low", "high")):
+        if style in ("low", "high") and len(levels := values[np.isfinite(values)]):
+            low, high = panel.get_ylim()
+            is_near = np.abs(levels - np.clip(levels, low, high)).min() <= _NEAR * (high - low)
+            label += f", {levels[-1]:.6g}" * bool(levels.min() == levels.max() or not is_near)
+            values = values if is_near else np.full(len(values), np.nan)
+        panel.plot(times, values, label=plain_text(label), **_OVERLAY_STYLES[style])
 
 
 def time_scale(seconds: float) -> tuple[int, str]:

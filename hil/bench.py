@@ -7,7 +7,7 @@ from functools import partial
 
 from config.fields import setting
 from config.problems import SettingError, suggest
-from config.units import Amount
+from config.units import Amount, conversion
 from hil.instruments import Actuator, Sensor
 from hil.piping import Tap, find_feeds, find_taps
 from hil.plants.linear import LinearPlant
@@ -64,6 +64,18 @@ class Bench:
     def true(self, quantity: str) -> float:
         """A plant's state, input or parameter, in the plant's own unit."""
         return next(v.plant.get(quantity) for v in self._vessels if quantity in v.plant.units)
+
+    def probe(self, loop: str, quantity: str, unit: str) -> Callable[[], float] | None:
+        """What reads a quantity of the loop's plant, if it has one of that name and kind."""
+        for vessel in self._vessels:
+            if quantity in vessel.plant.units and any(each.name == loop for each in vessel.loops):
+                try:
+                    convert = conversion(vessel.plant.units[quantity] or unit, unit)
+                except SettingError:
+                    return None
+                read = partial(vessel.plant.get, quantity)
+                return lambda: convert(read())
+        return None
 
     def advance_to(self, time: float) -> None:
         with self.lock:

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from config.units import Amount
+from hil.beliefs import Beliefs
 from hil.bench import Bench
 from runtime.events import Event
 from runtime.rig.checked import Rig
@@ -37,7 +38,7 @@ class Trace:
     inputs: dict[str, list[float]] = field(default_factory=dict)
     """What a perfect sensor would have read: delayed, but with no lag, noise or fault. NaN for no value."""
     setpoints: dict[str, list[float]] = field(default_factory=dict)
-    """By the keys of `measures`."""
+    """By the keys of `measures`. NaN while the controller only limits that measure."""
     outputs: dict[str, list[float]] = field(default_factory=dict)
     """What the devices put out."""
     events: list[tuple[float, Event]] = field(default_factory=list)
@@ -50,6 +51,7 @@ class Trace:
         for loop in self.rig.outer_first:
             for name in (signal.name for signal in self.rig.loops[loop].context.measures):
                 self.measures[f"{name} ({loop})" if name in self.measures else name] = name
+        self.beliefs = Beliefs(self.rig)
         self._loops = self.rig.outer_first
         self._entered = [name for name, signal in self.rig.inputs.items() if signal.entered]
         self._computations = {
@@ -66,9 +68,11 @@ class Trace:
             self.inputs.setdefault(name, []).append(math.nan if reading is None else reading)
         for name, value in bench.outputs.items():
             self.outputs.setdefault(name, []).append(value)
-        setpoints = (value for loop in self._loops for value in record.loops[loop].setpoint)
+        loops = (record.loops[name] for name in self._loops)
+        setpoints = (value for loop in loops for value in loop.aims.held(loop.setpoint))
         for name, setpoint in zip(self.measures, setpoints, strict=True):
-            self.setpoints.setdefault(name, []).append(setpoint)
+            self.setpoints.setdefault(name, []).append(math.nan if setpoint is None else setpoint)
+        self.beliefs.add(bench, record)
         self.add_news(bench, record)
 
     def add_news(self, bench: Bench, record: ScanRecord) -> None:
@@ -86,6 +90,8 @@ class Trace:
         signals = {
             name: error_figures(self.errors(name), period)
             | {"unit": self.rig.inputs[self.measures[name]].unit}
-            for name in self.setpoints
+            for name, setpoints in self.setpoints.items()
+            if not np.isnan(setpoints).all()
         }
-        return next(iter(signals.values()), {}) | {"time_unit": self.time_unit, "signals": signals}
+        found = next(iter(signals.values()), {}) | {"time_unit": self.time_unit, "signals": signals}
+        return found | {"soft_limits": self.beliefs.excesses(self.inputs, period)}

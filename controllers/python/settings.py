@@ -11,6 +11,7 @@ from config.user_code import UserClassSpec
 from controllers.context import LoopContext
 from controllers.interface import Controller, Observation, Proposal, Vector
 from controllers.models.kinds import ModelSpec
+from controllers.remarks import plain_estimates, plain_levels
 
 _LONGEST_WARNING = 2000
 _FURTHEST_PREDICTION = 10**9
@@ -31,14 +32,15 @@ class PythonControllerSpec(UserClassSpec):
         law = self.user_class
         with self.running():
             # A copy, so that no slip in the user's code can move the limits that the scan enforces.
-            return _Checked(self, law(deepcopy(loop), **deepcopy(self.settings)), len(loop.drives))
+            return _Checked(self, law(deepcopy(loop), **deepcopy(self.settings)), loop)
 
 
 class _Checked:
     """Its errors name the user's line, for the event that records the fallback."""
 
-    def __init__(self, spec: PythonControllerSpec, law: Any, drives: int) -> None:
-        self._spec, self._law, self._drives = spec, law, drives
+    def __init__(self, spec: PythonControllerSpec, law: Any, loop: LoopContext) -> None:
+        self._spec, self._law = spec, law
+        self._drives, self._measures = len(loop.drives), len(loop.measures)
 
     def start(self, observation: Observation, output: Vector) -> None:
         with self._spec.running():
@@ -53,7 +55,14 @@ class _Checked:
             if len(output) != self._drives:
                 raise ValueError(f"propose gave {len(output)} outputs for {self._drives} drives")
             # Made anew from plain values, so that none of the user's objects reaches the scan or the records.
-            return Proposal(output, *_prediction(proposal), _text(proposal.warning), _truth(proposal.late))
+            return Proposal(
+                output,
+                *_prediction(proposal),
+                _text(proposal.warning),
+                _truth(proposal.late),
+                estimates=plain_estimates(proposal.estimates),
+                reachable=plain_levels(proposal.reachable, self._measures),
+            )
 
     def commit(self, applied: Vector) -> None:
         with self._spec.running():

@@ -104,7 +104,8 @@ def _describe(found: "Comparison", plot: str | None) -> str:
 def _rows(found: "Comparison", signal: str) -> list[list[str]]:
     rows = []
     for name, each in found.controllers.items():
-        figures = each.nominal.signals[signal]
+        if (figures := each.nominal.signals.get(signal)) is None:  # it only limits this measure
+            continue
         numbers = {"IAE": figures["iae"], "ISE": figures["ise"]}
         numbers |= {"peak error": figures["peak_error"], "final error": figures["final_error"]}
         numbers["overshoot"] = figures["overshoot"]

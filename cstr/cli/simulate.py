@@ -23,12 +23,14 @@ def simulate(
     ] = None,
     controller: Annotated[str | None, typer.Option(metavar="NAME", help="Use this controller.")] = None,
     plot: Annotated[Path | None, typer.Option(metavar="FILE", help="Save a plot.")] = None,
+    csv: Annotated[Path | None, typer.Option(metavar="FILE", help="Save a row for each tick.")] = None,
     wire: Annotated[
         bool, typer.Option("--wire", help="Run the real service over the real protocols.")
     ] = False,
     as_json: Json = False,
 ) -> None:
     """Run a closed loop in virtual time."""
+    from cstr.simulation_files import save_plot, save_table
     from hil import simulate as direct
     from hil.lockstep import simulate_over_the_wire
     from hil.movement import figures
@@ -40,6 +42,8 @@ def simulate(
         return
     if plot:
         check_writable(plot, PLOT_FILES)
+    if csv:
+        check_writable(csv, (".csv", ".txt"))
     loaded = scenario_with_warnings(scenario, controller)
     with progress_bar(loaded.name, loaded.file.duration) as progress:
         trace = (simulate_over_the_wire if wire else direct.simulate)(loaded, progress)
@@ -48,10 +52,13 @@ def simulate(
     result |= {
         "final_outputs": {name: values[-1] for name, values in trace.outputs.items()},
         "trip": asdict(trace.trip) if trace.trip else None,
+        "out_of_reach": _out_of_reach(trace),
     }
     show(result, _describe(result, trace), as_json)
     if plot:
-        _plot(plot, loaded, trace, controllers)
+        save_plot(plot, loaded, trace, controllers)
+    if csv:
+        save_table(csv, trace)
 
 
 def scenario_with_warnings(source: str, controller: str | None = None) -> "Scenario":
@@ -83,31 +90,44 @@ def _describe(result: dict[str, Any], trace: "Trace") -> str:
     for name, figures in result["signals"].items():
         keys = ("iae", "ise", "sum_abs_error", "peak_error", "final_error", "overshoot")
         rows.append([name, figures["unit"], *(f"{figures[key]:.4g}" for key in keys)])
-    events = [[f"{time:g} s", e.kind, e.subject, e.message] for time, e in trace.events]
+    others = [(time, event) for time, event in trace.events if not event.subject.startswith("reach:")]
+    events = [[f"{time:g} s", e.kind, e.subject, e.message] for time, e in others]
     more = f"\n... and {len(events) - 20} more events" if len(events) > 20 else ""
     travel = ", ".join(f"{name} {size:.4g}" for name, size in result["travel"].items())
     heading = f"{result['scenario']}, under {result['controller'] or 'no controller'}"
-    return "\n\n".join(
-        filter(None, [heading, table(rows), travel and f"Travel: {travel}", table(events[:20]) + more])
-    )
+    reach = "\n".join(map(_spell_line, result["out_of_reach"][:20]))
+    parts = [heading, table(rows), table(_limit_rows(result)), travel and f"Travel: {travel}", reach]
+    return "\n\n".join(filter(None, [*parts, table(events[:20]) + more]))
 
 
-def _plot(path: Path, scenario: "Scenario", trace: "Trace", controllers: str) -> None:
-    from cstr.plots import plot_trends
+def _limit_rows(result: dict[str, Any]) -> list[list[str]]:
+    rows = [
+        [
+            f"{each['name']} {'at most' if each['side'] == 'high' else 'at least'} {each['limit']:.6g}",
+            each["unit"],
+            *(f"{each[key]:.4g}" for key in ("worst_excess", "integrated_excess")),
+            each["of"],
+        ]
+        for each in result["soft_limits"]
+    ]
+    return rows and [["soft limit", "unit", "worst excess", f"excess (x {result['time_unit']})", "of"], *rows]
 
-    units = {name: signal.unit for name, signal in {**trace.rig.outputs, **trace.rig.inputs}.items()}
-    units |= {label: units[name] for label, name in trace.measures.items()}
-    measured = {label: trace.inputs[name] for label, name in trace.measures.items()}
-    drawn = {behind for name in trace.measures.values() for behind in trace.rig.behind(name)}
-    others = {name: trace.inputs[name] for name in trace.rig.wired_inputs if name not in drawn}
-    below = trace.outputs | {name: values for name, values in others.items() if min(values) < max(values)}
-    timed = [event for event in scenario.file.events if event.asked is None]
-    marks = [(event.at, ", ".join(event.set or [event.fault or ""])) for event in timed]
-    marks += [(time, "trip") for time, event in trace.events if event.kind == "trip"]
-    steps = {time: event for time, event in trace.events if event.data.get("phase") in ("step", "question")}
-    marks += [(time, f"step {event.data['step']}") for time, event in steps.items() if time]
-    title = f"{scenario.name}, under {controllers}"
-    plot_trends(path, title, trace.times, measured, trace.setpoints, below, units, marks)
+
+def _out_of_reach(trace: "Trace") -> list[dict[str, Any]]:
+    """Each time that the alarm stood. `until` is None if it still did at the end."""
+    spells: list[dict[str, Any]] = []
+    for time, event in trace.events:
+        kind, _, loop = event.subject.partition(":")
+        if (kind, event.kind) == ("reach", "alarm"):
+            spells.append({"loop": loop, "from": time, "until": None, "message": event.message})
+        elif (kind, event.kind) == ("reach", "alarm-cleared"):
+            next(each for each in reversed(spells) if each["loop"] == loop)["until"] = time
+    return spells
+
+
+def _spell_line(spell: dict[str, Any]) -> str:
+    until = "the end" if spell["until"] is None else f"{spell['until']:g} s"
+    return f"From {spell['from']:g} s to {until}, {spell['message']}."
 
 
 COMMANDS = (simulate,)

@@ -1,5 +1,6 @@
 """`cstr status`."""
 
+from collections.abc import Collection
 from typing import Any
 
 from cstr.cli.common import AnyRig, Json, StateDir, show, table, timing_line
@@ -87,8 +88,9 @@ def _safety(status: dict[str, Any], output: str) -> str:
 
 def _loop_rows(name: str, loop: dict[str, Any]) -> list[list[str]]:
     mode = f"auto, by {loop['controller']}" if loop["mode"] == "auto" else loop["mode"]
-    setpoint, output = _values(loop["setpoint"], loop["measures"]), _values(loop["output"], loop["drives"])
-    rows = [["loop", name, f"{mode}; set point {setpoint}; output {output}"]]
+    setpoint = _values(loop["setpoint"], loop["measures"], loop.get("uncontrolled", ()))
+    rows = [["loop", name, f"{mode}; set point {setpoint}; output {_values(loop['output'], loop['drives'])}"]]
+    rows += _belief_rows(loop)
     for controller, settings in loop.get("tuned", {}).items():
         changes = ", ".join(f"{key}={text}" for key, text in settings.items())
         rows.append(["tuned", controller, f"{changes}; not in the config file"])
@@ -101,9 +103,30 @@ def _loop_rows(name: str, loop: dict[str, Any]) -> list[list[str]]:
     return rows
 
 
-def _values(values: Any, signals: list[dict[str, Any]]) -> str:
-    pairs = zip(values if isinstance(values, list) else [values], signals, strict=True)
-    return ", ".join(f"{value:.5g} {signal['unit']}".strip() for value, signal in pairs)
+def _belief_rows(loop: dict[str, Any]) -> list[list[str]]:
+    measures = {signal["name"]: signal for signal in loop["measures"]}
+    rows = [
+        ["reach", name, f"set point OUT OF REACH; it can rest at {_values(rest, [measures[name]])}"]
+        for name, rest in loop.get("reachable", {}).items()
+    ]
+    for name, limit in loop.get("soft_limits", {}).items() if loop["mode"] == "auto" else ():
+        sides = (("at least", limit["low"]), ("at most", limit["high"]))
+        band = ", ".join(f"{word} {_values(end, [limit])}" for word, end in sides if end is not None)
+        rows.append(["soft limit", name, band])
+    for name, estimate in loop.get("estimates", {}).items():
+        read = f", read by {estimate['input']}" if estimate["input"] not in (None, name) else ""
+        rows.append(["estimate", name, _values(estimate["value"], [estimate]) + read])
+    return rows
+
+
+def _values(values: Any, signals: list[dict[str, Any]], left_out: Collection[str] = ()) -> str:
+    """Several are named."""
+    if not isinstance(values, list):
+        return f"{values:.5g} {signals[0]['unit']}".strip()
+    pairs = (
+        (value, each) for value, each in zip(values, signals, strict=True) if each["name"] not in left_out
+    )
+    return ", ".join(f"{signal['name']} {_values(value, [signal])}" for value, signal in pairs)
 
 
 COMMANDS = (status,)

@@ -13,7 +13,7 @@ from cstr.plots import axis_label, plain_text, time_scale
 def draw(scenario: str, controllers: Mapping[str, Contender], iae_time_unit: str) -> Figure:
     """Each measurement and each output under every controller, and beside them the IAE of every run."""
     first = next(iter(controllers.values())).nominal._trace
-    rig, measures = first.rig, list(first.setpoints)
+    rig, measures = first.rig, list(next(iter(controllers.values())).nominal.signals)
     outputs = [name for loop in rig.loops.values() for name in loop.outputs]
     heights = [3.5] * len(measures) + [1.6] * len(outputs)
     figure = Figure(figsize=(12, 1 + sum(heights)), layout="constrained")
@@ -59,8 +59,10 @@ def _draw_runs(panel: Axes, controllers: Mapping[str, Contender], side: str, nam
 
 def _draw_scores(panel: Axes, controllers: Mapping[str, Contender], name: str, time_unit: str) -> None:
     """The bars are also the legend."""
-    contenders = controllers.values()
-    for index, contender in enumerate(contenders):
+    contenders = [each for each in controllers.values() if name in each.nominal.signals]
+    for index, contender in enumerate(controllers.values()):
+        if name not in contender.nominal.signals:  # it only limits this measure
+            continue
         figures = contender.nominal.signals[name]
         hatch = "//" if contender.nominal.trouble else None
         panel.barh(index, figures["iae"], height=0.6, color=f"C{index}", hatch=hatch)

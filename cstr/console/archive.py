@@ -9,7 +9,6 @@ import io
 import sqlite3
 import threading
 import time
-from collections import defaultdict
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from itertools import islice
@@ -18,7 +17,8 @@ from typing import Any, TypeVar
 
 from cstr.batches import Stretch
 from cstr.export import Excerpt, Row, write_csv
-from runtime.records.reader import RecordedTick, Records, open_records
+from runtime.records.quantities import Quantity
+from runtime.records.reader import RecordedTick, Records, open_records, with_samples
 from runtime.records.schema import RecordsError
 
 PAGE = 500
@@ -54,11 +54,15 @@ class PagedRun(Excerpt):
         with archive.turn() as records:
             self.header = records.run(number)
             self._signals = records.signals(number)
+            self._quantities = records.quantities(number)
             self.stretch = stretch or Stretch(self.header)
             self.last = min(records.last_tick(number), self.stretch.last)
 
     def signals(self, run: int) -> dict[str, Any]:
         return self._signals
+
+    def quantities(self, run: int) -> dict[int, Quantity]:
+        return self._quantities
 
     def events(self, run: int) -> Iterator[sqlite3.Row]:
         query = (
@@ -81,7 +85,7 @@ class PagedRun(Excerpt):
                 "SELECT * FROM ticks WHERE run = ? AND tick > ? AND tick <= ? ORDER BY tick LIMIT ?",
                 (run, after.timing["tick"] if after else self.stretch.first - 1, self.last, PAGE),
             ).fetchall()
-            return _with_samples(database, timings) if timings else []
+            return with_samples(database, timings) if timings else []
 
         return self._pages(page)
 
@@ -106,19 +110,3 @@ def csv_chunks(rows: Iterator[Row], decimal_comma: bool) -> Iterator[bytes]:
         write_csv(iter(some), text, decimal_comma)
         yield text.getvalue().encode(encoding)
         encoding = "utf-8"
-
-
-def _with_samples(database: sqlite3.Connection, timings: list[sqlite3.Row]) -> list[RecordedTick]:
-    def by_tick(table: str, key: Callable[[sqlite3.Row], Any]) -> dict[int, dict[Any, sqlite3.Row]]:
-        found: dict[int, dict[Any, sqlite3.Row]] = defaultdict(dict)
-        span = (timings[0]["id"], timings[-1]["id"])
-        for row in database.execute(f"SELECT * FROM {table} WHERE tick_id BETWEEN ? AND ?", span):
-            found[row["tick_id"]][key(row)] = row
-        return found
-
-    tables = (
-        by_tick("readings", lambda row: row["input"]),
-        by_tick("outputs", lambda row: row["output"]),
-        by_tick("loops", lambda row: (row["loop"], row["position"])),
-    )
-    return [RecordedTick(timing, *(table[timing["id"]] for table in tables)) for timing in timings]

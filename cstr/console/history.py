@@ -6,12 +6,12 @@ label. A run that would then overlap the next is moved to just before it.
 
 import math
 from collections import defaultdict
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from typing import Any
 
-from cstr.console.shapes import History, Mark, Series
-from runtime.records import summaries
+from cstr.console.shapes import History, Mark, Quantity, Series
+from runtime.records import quantities, summaries
 from runtime.records.reader import Records
 
 _MARKED = (
@@ -20,7 +20,8 @@ _MARKED = (
 )
 _MARK_PLACES = 100
 
-Extremes = dict[str, tuple[float, float]]
+Key = str | quantities.Quantity
+Extremes = dict[Key, tuple[float, float]]
 
 
 @dataclass(frozen=True)
@@ -52,22 +53,45 @@ def history(records: Records, span: float | None, end: float | None, points: int
     units = _units(signals)
     rows: list[tuple[float, Extremes]] = []
     marks: list[Mark] = []
+    recorded: list[quantities.Quantity] = []
     for run in runs:
         first, stop = run.ticks_within(start, end)
         if first < stop:
             ticks = (end - start) / run.interval
             # A signal that had another unit in an earlier run cannot share an axis with today's.
             comparable = {name for name, _ in units.items() & _units(records.signals(run.number)).items()}
-            rows += _rows(records, run, first, stop, summaries.round_stride(ticks / points), comparable)
+            own = {f"quantity:{key}": each for key, each in records.quantities(run.number).items()}
+            wanted = {name: name for name in comparable} | own
+            rows += _rows(records, run, first, stop, summaries.round_stride(ticks / points), wanted)
             marks += _marks(records, run, first, stop, math.ceil(ticks / _MARK_PLACES))
+            recorded += own.values()
+    shown = _shown(recorded, rows, signals["inputs"])
+    keys: dict[str, Key] = {name: name for name in units} | {each.series: key for key, each in shown.items()}
     series = {}
-    for name in units:
-        pairs = [found.get(name, (None, None)) for _, found in rows[:-1]]
+    for name, key in keys.items():
+        pairs = [found.get(key, (None, None)) for _, found in rows[:-1]]
         series[name] = Series(low=[low for low, _ in pairs], high=[high for _, high in pairs])
     return History(
         start=start, end=end, oldest=oldest, newest=newest, signals=signals,
-        time=[time for time, _ in rows[:-1]], series=series, marks=marks,
+        time=[time for time, _ in rows[:-1]], series=series, marks=marks, quantities=list(shown.values()),
     )  # fmt: skip
+
+
+def _shown(
+    recorded: list[quantities.Quantity], rows: list[tuple[float, Extremes]], inputs: dict[str, str]
+) -> dict[quantities.Quantity, Quantity]:
+    """Those with values here, the most telling first. One that has changed its unit is shown in the last."""
+    last_seen = {key: place for place, (_, found) in enumerate(rows) for key in found} if recorded else {}
+    present = [each for each in dict.fromkeys(recorded) if each in last_seen]
+    latest = {each[:3]: each for each in sorted(present, key=last_seen.__getitem__)}
+    present = [each for each in present if latest[each[:3]] == each]
+    return {
+        each: Quantity(
+            **(each if inputs.get(each.input or "") == each.unit else each._replace(input=None))._asdict(),
+            series=f"{each.kind}:{each.loop}:{each.name}",
+        )
+        for each in (*quantities.by_interest(present), *present)
+    }
 
 
 def _placed_runs(records: Records) -> list[_Run]:
@@ -95,14 +119,14 @@ def _units(signals: dict[str, Any]) -> dict[str, str]:
 
 
 def _rows(
-    records: Records, run: _Run, first: int, stop: int, stride: int, wanted: set[str]
+    records: Records, run: _Run, first: int, stop: int, stride: int, wanted: Mapping[str, Key]
 ) -> Iterator[tuple[float, Extremes]]:
     """An empty row breaks the line: after a stall, and at the end of the run."""
     found: dict[int, Extremes] = defaultdict(dict)
     for tick, name, low, high in summaries.extremes(records.database, run.number, first, stop, stride):
-        if name in wanted:
-            lowest, highest = found[tick].get(name, (low, high))
-            found[tick][name] = (min(low, lowest), max(high, highest))
+        if key := wanted.get(name):
+            lowest, highest = found[tick].get(key, (low, high))
+            found[tick][key] = (min(low, lowest), max(high, highest))
     ticks = sorted(found)
     for tick, following in zip(ticks, [*ticks[1:], math.inf], strict=False):
         place = max(tick, run.first)

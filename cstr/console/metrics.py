@@ -27,6 +27,8 @@ MEANINGS = {
     "loop_controller": "1 for the controller that is selected.",
     "loop_setpoint": "A loop's set point for one of its inputs, in that input's unit.",
     "loop_demand": "What a loop is applying, before any split range.",
+    "loop_estimate": "What the controller in charge estimates, in the unit given.",
+    "loop_reachable": "Where an input can rest, while its set point is out of reach.",
     "program_remaining_seconds": "Time left of a ramp or program, if nothing holds it up.",
     "recipe_state": "For each recipe, 1 for the state that it is in.",
     "recipe_step": "The step that a recipe has reached, from 1.",
@@ -99,7 +101,12 @@ def _loops(status: dict[str, Any]) -> Iterator[Sample]:
             ("loop_demand", loop["output"], "drive", loop["drives"]),
         ):
             for value, signal in zip(values if isinstance(values, list) else [values], signals, strict=True):
-                yield metric, value, own | {label: signal["name"], "unit": signal["unit"]}
+                if label == "drive" or signal["name"] not in loop.get("uncontrolled", ()):
+                    yield metric, value, own | {label: signal["name"], "unit": signal["unit"]}
+        for key, estimate in loop.get("estimates", {}).items():
+            yield "loop_estimate", estimate["value"], own | {"estimate": key, "unit": estimate["unit"]}
+        for key, rest in loop.get("reachable", {}).items():
+            yield "loop_reachable", rest, own | {"input": key, "unit": status["inputs"][key]["unit"]}
         if program := loop["program"]:
             yield "program_remaining_seconds", program["remaining"], own | {"program": program["name"]}
 

@@ -20,6 +20,7 @@ PASSWORD_VARIABLE = "CSTR_MQTT_PASSWORD"
 _PORTS = {"mqtt": 1883, "mqtts": 8883}
 _KEEPALIVE_SECONDS = 15
 _LOOP_KEYS = ("mode", "controller", "measured", "setpoint", "output")
+_OCCASIONAL_KEYS = ("estimates", "reachable", "uncontrolled")
 
 _log = logging.getLogger(__name__)
 
@@ -143,6 +144,9 @@ class Publisher:
         for name, reading in status["inputs"].items():
             if reading["source"] == "entered":
                 inputs[name]["age"] = reading["age"]
+        loops = picked("loops", *_LOOP_KEYS)
+        for name, loop in status["loops"].items():
+            loops[name] |= {key: loop[key] for key in _OCCASIONAL_KEYS if loop.get(key)}
         return {
             "version": 1,
             "rig": status["rig"],
@@ -150,7 +154,7 @@ class Publisher:
             "tick": status["tick"],
             "inputs": inputs,
             "outputs": picked("outputs", "value", "unit", "failure", "driven_by", "held_by"),
-            "loops": picked("loops", *_LOOP_KEYS),
+            "loops": loops,
             "recipe": status["recipe"],
             "batch": status.get("batch"),
         }

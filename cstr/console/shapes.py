@@ -72,6 +72,15 @@ class Mark(BaseModel):
     count: int = Field(description="How many events of its kind it stands for.")
 
 
+class Quantity(BaseModel):
+    series: str
+    loop: str
+    kind: str = Field(description="`estimate`; or `low` or `high`, for a soft limit.")
+    name: str
+    unit: str
+    input: str | None = Field(description="The input that reads the same thing, in the same unit.")
+
+
 class History(BaseModel):
     """Times are seconds since 1970, and null while nothing has been recorded."""
 
@@ -82,8 +91,10 @@ class History(BaseModel):
     signals: dict[str, Any] | None = Field(default=None, description="The latest run's names and units.")
     time: list[float] = []
     series: dict[str, Series] = Field(
-        default={}, description="By input:NAME, output:NAME, setpoint:LOOP:N and prediction:LOOP:N."
+        default={},
+        description="By input:NAME, output:NAME, setpoint:LOOP:N, prediction:LOOP:N and KIND:LOOP:NAME.",
     )
+    quantities: list[Quantity] = Field(default=[], description="The estimates and soft limits in this span.")
     marks: list[Mark] = []
 
 

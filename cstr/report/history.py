@@ -12,6 +12,7 @@ import numpy as np
 from controllers.interface import Vector
 from cstr.console.archive import PagedRun
 from hil.trace import error_figures
+from runtime.records.quantities import Quantity
 
 
 @dataclass(frozen=True)
@@ -25,6 +26,8 @@ class History:
     """By loop and controller, the rows in auto."""
     faults: Counter[tuple[str, str]]
     """Ticks by signal and by what was wrong with it."""
+    quantities: dict[Quantity, Vector]
+    """NaN while there was none."""
 
     @property
     def seconds(self) -> Vector:
@@ -55,6 +58,8 @@ def read_history(parts: Sequence[PagedRun]) -> History | None:
     modes: dict[str, Counter[str]] = defaultdict(Counter)
     faults: Counter[tuple[str, str]] = Counter()
     in_charge: dict[str, dict[str, list[int]]] = {name: defaultdict(list) for name in signals["loops"]}
+    named = {part: part.quantities(part.header["id"]) for part in parts}
+    quantities = {each: array("d") for of_run in named.values() for each in of_run.values()}
     ticks = ((part, tick) for part in parts for tick in part.ticks(part.header["id"]))
     for row, (part, tick) in enumerate(ticks):
         columns["seconds",].append(part.stretch.elapsed(tick.timing["tick"]))
@@ -72,11 +77,16 @@ def read_history(parts: Sequence[PagedRun]) -> History | None:
             if state["mode"] == "auto":
                 in_charge[name][state["controller"]].append(row)
             for position, (measure, _) in enumerate(loop["measures"]):
-                columns["setpoint", name, measure].append(tick.loops[name, position]["setpoint"])
+                setpoint = tick.loops[name, position]["setpoint"]
+                columns["setpoint", name, measure].append(math.nan if setpoint is None else setpoint)
+        now = {named[part][key]: value for key, value in tick.quantities.items()}
+        for quantity, values in quantities.items():
+            values.append(now.get(quantity, math.nan))
     if not columns:
         return None
     arrays = {key: np.array(values) for key, values in columns.items()}
-    return History(run["period"], signals, arrays, modes, in_charge, +faults)
+    had = {key: np.array(values) for key, values in quantities.items() if np.isfinite(values).any()}
+    return History(run["period"], signals, arrays, modes, in_charge, +faults, had)
 
 
 def extremes(series: list[Vector], buckets: int = 1000) -> list[int]:

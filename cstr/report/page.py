@@ -16,6 +16,7 @@ from cstr.report.history import History, read_history
 from cstr.report.markup import figure, head, table, unit_text
 from cstr.report.story import Happening
 from cstr.report.trends import trends
+from hil.beliefs import excess_over
 from runtime.records.schema import RecordsError
 
 _SECONDS_IN = {"s": 1, "min": 60, "h": 3600}
@@ -48,6 +49,7 @@ def render(archive: Archive, what: sqlite3.Row | Batch, title: str | None = None
         since = f", from run {header['id']}" * (len(histories) > 1)
         page += [f"<h2>Trends{since}</h2>", *trends(history, events)]
         page += [f"<h2>Control{since}</h2>", *_control(history)]
+        page += [*_soft_limits(history, since), *_estimates(history, since)]
         page += _loose_outputs(history, since)
         page += [f"<h2>Signals{since}</h2>", *_signals(history)]
         page += [f"<h2>Timing{since}</h2>", *_timing(header, history)]
@@ -131,7 +133,8 @@ def _control(history: History) -> Iterator[str]:
         parts = [(list(used), modes)]
         if len(used) > 1:
             parts += [([one], f"auto {clock_time(len(used[one]) * history.period)}") for one in used]
-        for (measure, unit), (controllers, times) in product(loop["measures"], parts):
+        held = [m for m in loop["measures"] if np.isfinite(history.columns["setpoint", name, m[0]]).any()]
+        for (measure, unit), (controllers, times) in product(held, parts):
             figures = history.errors(name, measure, controllers)
             cells = [figure(figures[key]) if figures else "" for key in keys]
             rows.append([name, measure, unit_text(unit), ", ".join(controllers), *cells, times])
@@ -142,6 +145,38 @@ def _control(history: History) -> Iterator[str]:
     yield "IAE and ISE are the integrals, over seconds, of their size and their square.</p>"
     errors = ["IAE", "ISE", "RMS", "Peak", "Final"]
     yield table(["Loop", "Measure", "Unit", "Controller", *errors, "Time in each mode"], rows)
+
+
+def _soft_limits(history: History, since: str) -> Iterator[str]:
+    rows = []
+    for limit, levels in history.quantities.items():
+        if limit.kind != "estimate":
+            estimate = history.quantities.get(limit._replace(kind="estimate"), np.nan)
+            excess = excess_over(
+                limit, levels, history.columns["input", limit.input] if limit.input else estimate
+            )
+            sizes = [figure(float(size)) for size in (excess.max(), excess.sum() * history.period)]
+            beyond = clock_time(np.count_nonzero(excess) * history.period)
+            were = ", ".join(f"{level:.6g}" for level in list(dict.fromkeys(levels[np.isfinite(levels)]))[:9])
+            name = limit.name if limit.input else f"{limit.name}, as estimated"
+            rows.append([limit.loop, name, unit_text(limit.unit), *sizes, beyond, f"{limit.kind} {were}"])
+    if rows:
+        yield f"<h2>Soft limits{since}</h2><p>While in force. The excess is integrated over seconds.</p>"
+        yield table(["Loop", "On", "Unit", "Worst excess", "Integrated", "Time beyond", "Limit"], rows)
+
+
+def _estimates(history: History, since: str) -> Iterator[str]:
+    rows = []
+    for each, values in history.quantities.items():
+        if each.kind == "estimate":
+            had = values[np.isfinite(values)]
+            figures = [figure(float(value)) for value in (had[0], had.min(), had.mean(), had.max(), had[-1])]
+            rows.append([each.loop, each.name, unit_text(each.unit), *figures, each.input or ""])
+    if rows:
+        yield f"<h2>Estimates{since}</h2><p>What the controllers believed. They are not measurements.</p>"
+        yield table(
+            ["Loop", "Estimate", "Unit", "First", "Lowest", "Mean", "Highest", "Last", "Read by"], rows
+        )
 
 
 def _signals(history: History) -> Iterator[str]:

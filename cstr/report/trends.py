@@ -10,6 +10,7 @@ from html import escape
 import numpy as np
 
 from controllers.interface import Vector
+from cstr.overlays import Layout, Overlay, lay_out
 from cstr.plots import plot_trends
 from cstr.report.history import History, extremes
 from cstr.report.story import Happening
@@ -17,10 +18,12 @@ from cstr.report.story import Happening
 _MARK_PLACES = 50
 _MARKS_BY_GRAVITY = ("trip", "fallback", "note", "recipe", "command")
 _PANELS_A_PLOT = 6
+_MOST_ESTIMATE_PANELS = 12
 
 
 @dataclass(frozen=True)
 class Curve:
+    input: str
     label: str
     unit: str
     values: Vector
@@ -39,7 +42,7 @@ def charts(history: History) -> list[Curve]:
 
     def curve(loop: str, name: str, unit: str, *beneath: Curve) -> Curve:
         label = f"{name} ({loop})" if users[name] > 1 else name
-        return Curve(label, unit, columns["input", name], columns["setpoint", loop, name], beneath)
+        return Curve(name, label, unit, columns["input", name], columns["setpoint", loop, name], beneath)
 
     found, inner = [], {name for loop in loops.values() for name in loop.get("beneath", ())}
     for outermost in (name for name in loops if name not in inner):
@@ -55,21 +58,43 @@ def charts(history: History) -> list[Curve]:
 def trends(history: History, events: Sequence[Happening]) -> Iterator[str]:
     signals, measured, marks = history.signals, charts(history), _marks(history, events)
     drawn = {name for loop in signals["loops"].values() for name, _ in loop["measures"]}
+    seldom = {name: history.columns["input", name] for name in signals.get("seldom", ())}
+    layout = lay_out(history.quantities, seldom, _MOST_ESTIMATE_PANELS)
     others = [("output", name) for name in signals["outputs"]]
     others += [("input", name) for name in signals["inputs"] if name not in drawn]
-    others = [key for key in others if np.isfinite(history.columns[key]).any()]
+    others = [key for key in others if np.isfinite(history.columns[key]).any() or key[1] in layout.overlays]
+    others.sort(key=lambda key: key[1] not in layout.overlays)
     while measured or others:
         levels, measured = measured[:2], measured[2:]
         room = 0 if measured else _PANELS_A_PLOT - len(levels)
         steps, others = others[:room], others[room:]
-        yield _picture(history, levels, {name: history.columns[kind, name] for kind, name in steps}, marks)
+        yield _picture(history, levels, {key[1]: history.columns[key] for key in steps}, marks, layout)
+    apart = [(label, history.quantities[each]) for label, each in layout.panels.items()]
+    for first in range(0, len(apart), _PANELS_A_PLOT):
+        yield _picture(history, [], dict(apart[first : first + _PANELS_A_PLOT]), marks, layout)
+
+
+def _overlays(level: Curve, layout: Layout) -> list[Overlay]:
+    """Those of a cascade's inner loops say whose they are."""
+    return layout.overlays.get(level.input, []) + [
+        each._replace(label=f"{inner.label}: {each.label}")
+        for inner in level.beneath
+        for each in layout.overlays.get(inner.input, [])
+    ]
 
 
 def _picture(
-    history: History, levels: list[Curve], steps: dict[str, Vector], marks: list[tuple[float, str]]
+    history: History,
+    levels: list[Curve],
+    steps: dict[str, Vector],
+    marks: list[tuple[float, str]],
+    layout: Layout,
 ) -> str:
     curves = [each for level in levels for each in (level, *level.beneath)]
-    rows = extremes([*(c.values for c in curves), *(c.setpoint for c in curves), *steps.values()])
+    overlays = {level.label: _overlays(level, layout) for level in levels}
+    overlays |= {name: layout.overlays[name] for name in steps if name in layout.overlays}
+    over = [each.values for some in overlays.values() for each in some]
+    rows = extremes([*(c.values for c in curves), *(c.setpoint for c in curves), *steps.values(), *over])
     restarts = np.flatnonzero(np.diff(history.columns["run",][rows])) + 1
 
     def thin(values: Vector) -> list[float]:
@@ -77,6 +102,7 @@ def _picture(
         return list(np.insert(values[rows], restarts, np.nan))
 
     seconds, picture = history.seconds[rows], io.BytesIO()
+    units = history.signals["outputs"] | history.signals["inputs"]
     plot_trends(
         picture,
         "",
@@ -84,14 +110,20 @@ def _picture(
         {level.label: thin(level.values) for level in levels},
         {level.label: thin(level.setpoint) for level in levels},
         {name: thin(values) for name, values in steps.items()},
-        history.signals["outputs"] | history.signals["inputs"] | {c.label: c.unit for c in levels},
+        units
+        | {c.label: c.unit for c in levels}
+        | {label: each.unit for label, each in layout.panels.items()},
         marks,
         {
             level.label: [(c.label, thin(c.values), thin(c.setpoint)) for c in level.beneath]
             for level in levels
         },
+        {
+            name: [o._replace(values=np.array(thin(o.values))) for o in some]
+            for name, some in overlays.items()
+        },
     )
-    names = escape(", ".join([*(curve.label for curve in curves), *steps]))
+    names = escape(", ".join([*(curve.label for curve in curves), *steps]).replace("\n", " "))
     encoded = base64.b64encode(picture.getvalue()).decode()
     return f'<img alt="Trends of {names}" src="data:image/png;base64,{encoded}">'
 

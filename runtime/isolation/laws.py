@@ -12,12 +12,14 @@ from config.user_code import NotRunHere, UserClassSpec
 from controllers.interface import Controller, Observation, Vector
 from runtime.isolation import wire
 from runtime.isolation.child import PARENT
+from runtime.rig.aims import Declared, declared
 
 
 class HostedLaw:
     def __init__(self) -> None:
         self._checked: UserClassSpec | None = None
         self._law: Controller
+        self._declared: Declared
         self._parent = PARENT.get()
 
     def check(self, spec: UserClassSpec) -> list[str]:
@@ -30,6 +32,7 @@ class HostedLaw:
         while True:
             try:
                 self._law = settings.build(loop, models)
+                self._declared = declared(settings, loop, models)
                 break
             except NotRunHere as needed:
                 needed.spec.run_file(self._checked)
@@ -39,6 +42,9 @@ class HostedLaw:
                 wire.load_plain(law := pickle.dumps(self._law))
                 return law
         return None
+
+    def declared(self) -> Declared:
+        return self._declared
 
     def call(self, method: str, preview: int | None, *arguments: Any) -> Any:
         if preview is not None:

@@ -78,8 +78,9 @@ class _Children:
             self._spares.pop(needed.reading).end()
             plain: Controller = wire.load_plain(moved)
             return plain
+        declared = self._ask(needed, "declared")
         child = self._spares.pop(needed.reading)
-        self.controllers.append(IsolatedController(child, partial(_rebuild, recipe)))
+        self.controllers.append(IsolatedController(child, partial(_rebuild, recipe), declared))
         return self.controllers[-1]
 
     def end_spares(self) -> None:

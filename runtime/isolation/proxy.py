@@ -9,12 +9,14 @@ from typing import Any
 from controllers.interface import Observation, Proposal, Vector
 from runtime.isolation.process import Child, ProcessEnded
 from runtime.priority import step_aside
+from runtime.rig.aims import Declared
 
 _PREVIEWS_KEPT = 2000  # a controller may hold on to earlier observations
 
 
 class IsolatedController:
-    def __init__(self, child: Child, rebuild: Callable[[Child], object]) -> None:
+    def __init__(self, child: Child, rebuild: Callable[[Child], object], declared: Declared) -> None:
+        self.declared = declared
         self._post = _Post(child, rebuild)
         weakref.finalize(self, self._post.close).atexit = False
         self._one_call = threading.Lock()

@@ -2,16 +2,20 @@
 
 import json
 import sqlite3
+from collections import defaultdict
 from collections.abc import Iterator
 from contextlib import closing, contextmanager
 from dataclasses import dataclass
-from itertools import groupby
 from operator import itemgetter
 from pathlib import Path
 from typing import Any
 
+from runtime.records import quantities
 from runtime.records.files import RECORDS
+from runtime.records.quantities import Quantity
 from runtime.records.schema import RecordsError, version_of
+
+_PAGE = 1000
 
 
 @dataclass(frozen=True)
@@ -22,6 +26,8 @@ class RecordedTick:
     readings: dict[str, sqlite3.Row]
     outputs: dict[str, sqlite3.Row]
     loops: dict[tuple[str, int], sqlite3.Row]
+    quantities: dict[int, float]
+    """By the keys of `Records.quantities`."""
 
 
 class Records:
@@ -49,6 +55,10 @@ class Records:
         signals: dict[str, Any] = json.loads(self.configs(run)[0]["signals"])
         return signals
 
+    def quantities(self, run: int) -> dict[int, Quantity]:
+        """Every estimate and soft limit that the run has had."""
+        return quantities.of_run(self.database, run)
+
     def last_tick(self, run: int) -> int:
         return self.database.execute("SELECT max(tick) FROM ticks WHERE run = ?", (run,)).fetchone()[0] or 0
 
@@ -66,25 +76,30 @@ class Records:
 
     def ticks(self, run: int) -> Iterator[RecordedTick]:
         span = self.database.execute("SELECT min(id), max(id) FROM ticks WHERE run = ?", (run,)).fetchone()
-        readings, outputs, loops = (
-            self._by_tick(table, tuple(span)) for table in ("readings", "outputs", "loops")
-        )
-        for timing in self.database.execute(
+        timings = self.database.execute(
             "SELECT * FROM ticks WHERE id BETWEEN ? AND ? ORDER BY id", tuple(span)
-        ):
-            # Every tick of a run has the same signals, so the four tables advance together.
-            yield RecordedTick(
-                timing,
-                {row["input"]: row for row in next(readings, [])},
-                {row["output"]: row for row in next(outputs, [])},
-                {(row["loop"], row["position"]): row for row in next(loops, [])},
-            )
-
-    def _by_tick(self, table: str, span: tuple[int, ...]) -> Iterator[list[sqlite3.Row]]:
-        rows = self.database.execute(
-            f"SELECT * FROM {table} WHERE tick_id BETWEEN ? AND ? ORDER BY tick_id", span
         )
-        return (list(group) for _, group in groupby(rows, itemgetter("tick_id")))
+        while page := timings.fetchmany(_PAGE):
+            yield from with_samples(self.database, page)
+
+
+def with_samples(database: sqlite3.Connection, timings: list[sqlite3.Row]) -> list[RecordedTick]:
+    span = (timings[0]["id"], timings[-1]["id"])
+
+    def by_tick(table: str, *key: str) -> dict[int, dict[Any, sqlite3.Row]]:
+        found: dict[int, dict[Any, sqlite3.Row]] = defaultdict(dict)
+        key_of = itemgetter(*key)
+        for row in database.execute(f"SELECT * FROM {table} WHERE tick_id BETWEEN ? AND ?", span):
+            found[row["tick_id"]][key_of(row)] = row
+        return found
+
+    tables: tuple[dict[int, Any], ...] = (
+        by_tick("readings", "input"),
+        by_tick("outputs", "output"),
+        by_tick("loops", "loop", "position"),
+        quantities.values(database, *span),
+    )
+    return [RecordedTick(timing, *(table[timing["id"]] for table in tables)) for timing in timings]
 
 
 @contextmanager

@@ -12,7 +12,7 @@ from pathlib import Path
 from pydantic import TypeAdapter
 
 from runtime.events import Event
-from runtime.records import passes, summaries
+from runtime.records import passes, quantities, summaries
 from runtime.records.files import identity, set_aside
 from runtime.records.schema import open_for_writing
 from runtime.rig.checked import Rig
@@ -70,6 +70,7 @@ class Store:
         with database:
             run = self._run or self._insert_run(database, entries[0].rig)
             rig, before = self._rig, _last_tick(database, run)
+            scans = []
             for entry in entries:
                 if entry.rig is not rig:
                     rig = entry.rig
@@ -81,7 +82,10 @@ class Store:
                         json.dumps(_signals(rig)),
                     )
                     database.execute("INSERT INTO configs VALUES (?,?,?,?,?)", config)
-                _insert_entry(database, run, entry)
+                _insert_events(database, run, entry)
+                if entry.timed:
+                    scans.append((_insert_tick(database, run, entry, entry.timed), entry.timed.scan))
+            quantities.insert(database, run, scans)
             summaries.summarise(database, run, before, _last_tick(database, run))
         self._run, self._rig = run, rig
 
@@ -128,6 +132,7 @@ class Store:
             )
             oldest = database.execute("SELECT run, tick FROM ticks ORDER BY id LIMIT 1").fetchone()
             summaries.forget(database, *oldest)
+            quantities.forget(database, oldest[0], cut)
         database.executescript("PRAGMA incremental_vacuum; PRAGMA wal_checkpoint(PASSIVE);")
 
     def close(self, *, forget_run: bool = False) -> None:
@@ -148,14 +153,17 @@ def _last_tick(database: sqlite3.Connection, run: int) -> int:
     return database.execute("SELECT max(tick) FROM ticks WHERE run = ?", (run,)).fetchone()[0] or 0
 
 
-def _insert_entry(database: sqlite3.Connection, run: int, entry: Entry) -> None:
+def _insert_events(database: sqlite3.Connection, run: int, entry: Entry) -> None:
     when = (run, entry.tick, entry.time)
     for event in entry.events:
         texts = (text.encode(errors="replace").decode() for text in (event.subject, event.message, event.by))
         row = (*when, event.kind, *texts, json.dumps(event.data, default=str))
         database.execute("INSERT INTO events VALUES (NULL,?,?,?,?,?,?,?,?)", row)
-    if (timed := entry.timed) is None:
-        return
+
+
+def _insert_tick(database: sqlite3.Connection, run: int, entry: Entry, timed: Timed) -> int:
+    """Returns its id."""
+    when = (run, entry.tick, entry.time)
     timing = (round(timed.lateness, 6), round(timed.execution, 6), timed.missed)
     key = database.execute("INSERT INTO ticks VALUES (NULL,?,?,?,?,?,?)", (*when, *timing)).lastrowid
     if timed.scan.passes:
@@ -174,10 +182,13 @@ def _insert_entry(database: sqlite3.Connection, run: int, entry: Entry) -> None:
             (key, name, position, loop.mode, loop.controller, *values)
             for name, loop in timed.scan.loops.items()
             for position, values in enumerate(
-                zip_longest(loop.setpoint, loop.proposed or (), loop.applied, loop.prediction or ())
+                zip_longest(
+                    loop.aims.held(loop.setpoint), loop.proposed or (), loop.applied, loop.prediction or ()
+                )
             )
         ],
     )
+    return key or 0
 
 
 def _signals(rig: Rig) -> dict[str, object]:
@@ -185,6 +196,7 @@ def _signals(rig: Rig) -> dict[str, object]:
     return {
         "inputs": {name: signal.unit for name, signal in rig.inputs.items()},
         "outputs": {name: signal.unit for name, signal in rig.outputs.items()},
+        "seldom": rig.seldom_inputs,
         "loops": {
             name: {
                 "measures": [[signal.name, signal.unit] for signal in loop.context.measures],

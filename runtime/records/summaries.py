@@ -8,6 +8,8 @@ import sqlite3
 from collections.abc import Iterator
 from itertools import pairwise
 
+from runtime.records import quantities
+
 WIDTHS = (1, 16, 256, 4096, 65_536)
 """Ticks to a block. Width 1 is the samples themselves."""
 
@@ -18,11 +20,7 @@ _SAMPLED = (
     ("loops", "'setpoint:' || loop || ':' || position", "setpoint"),
     ("loops", "'prediction:' || loop || ':' || position", "prediction"),
 )
-_SAMPLES = " UNION ALL ".join(
-    f"SELECT tick, {series} AS series, {value} AS low, {value} AS high"
-    f" FROM ticks CROSS JOIN {table} ON tick_id = id WHERE {_IN_SPAN}"
-    for table, series, value in _SAMPLED
-)
+_QUANTITIES = ("quantity_values", "'quantity:' || quantity", "value")
 _BLOCKS = f"SELECT tick, series, low, high FROM summaries WHERE width = :width AND {_IN_SPAN}"
 
 
@@ -33,7 +31,7 @@ def summarise(database: sqlite3.Connection, run: int, before: int, newest: int) 
         if first == stop:
             return
         database.execute(
-            f"INSERT INTO summaries SELECT :stride, :run, * FROM ({_grouped(finer)})",
+            f"INSERT INTO summaries SELECT :stride, :run, * FROM ({_grouped(database, finer)})",
             {"run": run, "first": first, "stop": stop, "width": finer, "stride": width},
         )
 
@@ -61,15 +59,23 @@ def extremes(
         if stride % width or first >= stop:
             continue
         span = {"run": run, "first": first, "stop": stop, "width": width, "stride": stride}
-        yield from database.execute(_grouped(width), span)
+        yield from database.execute(_grouped(database, width), span)
         [last] = database.execute(
             f"SELECT max(tick) FROM summaries WHERE width = :width AND {_IN_SPAN}", span
         ).fetchone()
         first = first if last is None else last + width
 
 
-def _grouped(width: int) -> str:
+def _grouped(database: sqlite3.Connection, width: int) -> str:
     return (
         "SELECT tick / :stride * :stride, series, min(low), max(high)"
-        f" FROM ({_SAMPLES if width == 1 else _BLOCKS}) WHERE low IS NOT NULL GROUP BY 1, 2"
+        f" FROM ({_samples(database) if width == 1 else _BLOCKS}) WHERE low IS NOT NULL GROUP BY 1, 2"
+    )
+
+
+def _samples(database: sqlite3.Connection) -> str:
+    return " UNION ALL ".join(
+        f"SELECT tick, {series} AS series, {value} AS low, {value} AS high"
+        f" FROM ticks CROSS JOIN {table} ON tick_id = id WHERE {_IN_SPAN}"
+        for table, series, value in ((*_SAMPLED, _QUANTITIES) if quantities.are_kept(database) else _SAMPLED)
     )

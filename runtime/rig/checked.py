@@ -10,6 +10,7 @@ from config.problems import Problem
 from config.yaml_file import Keys
 from controllers.context import LoopContext, Signal
 from controllers.interface import Controller
+from runtime.rig.aims import Aims
 from runtime.rig.curves import Curve, Drive
 from runtime.rig.terms import Node
 
@@ -147,6 +148,8 @@ class Loop:
     programs: Mapping[str, tuple[Step, ...]]
     program: str | None
     heating_check: HeatingCheck | None
+    aims: Mapping[str, Aims] = field(default_factory=dict)
+    """By controller."""
 
     @cached_property
     def outputs(self) -> list[str]:
@@ -196,6 +199,11 @@ class Rig:
     @property
     def wired_inputs(self) -> dict[str, Input]:
         return {name: self.inputs[name] for name in self.file.wired_inputs}
+
+    @property
+    def seldom_inputs(self) -> list[str]:
+        """Those that have no new reading in most periods."""
+        return [name for name, signal in self.inputs.items() if signal.entered or signal.every > self.period]
 
     @property
     def computed_in_order(self) -> list[Input]:

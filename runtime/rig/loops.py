@@ -16,6 +16,7 @@ from controllers.context import LoopContext, Signal
 from controllers.interface import Controller, Limits
 from controllers.kinds import ControllerSpec
 from controllers.models.kinds import ModelSpec
+from runtime.rig.aims import aims_of
 from runtime.rig.checked import HeatingCheck, Input, Loop, Output, Step
 from runtime.rig.curves import Drive
 from runtime.rig.loop_sections import BoundedSpec, HeatingCheckSpec, LoopSpec, SplitSpec, StepSpec
@@ -95,13 +96,14 @@ class LoopResolver:
             heating_check = (
                 self._heating_check(spec.heating_check, measures[0]) if spec.heating_check else None
             )
+        laws = self._controllers(name, spec, context)
         return Loop(
             name,
             context,
             drives,
             spec.start,
             spec.controller or next(iter(spec.controllers), ""),
-            self._controllers(name, spec, context),
+            laws,
             spec.fallback,
             spec.budget or max(self.file.period / 2, _SHORTEST_BUDGET),
             {
@@ -110,6 +112,10 @@ class LoopResolver:
             },
             spec.program,
             heating_check,
+            {
+                key: aims_of(spec.controllers[key], law, context, self.file.models, self.inputs)
+                for key, law in laws.items()
+            },
         )
 
     def _safe_demand(self, drive: Drive) -> float:

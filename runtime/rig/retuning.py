@@ -10,6 +10,7 @@ from config.user_code import UserClassSpec
 from config.yaml_file import Keys
 from controllers.kinds import ControllerSpec
 from runtime.rig import blocks
+from runtime.rig.aims import aims_of
 from runtime.rig.blocks import Block, Settings
 from runtime.rig.checked import Rig, Tuned
 from runtime.rig.loops import build_controller
@@ -98,6 +99,10 @@ def _with_block(rig: Rig, loop: str, name: str, block: Block) -> Rig:
         cause = ": ".join(filter(None, [last.key, last.cause]))
         raise SettingError(" ".join([*map(str, others), cause]), last.remedy)
     section = section.model_copy(update={"controllers": section.controllers | {name: entry.controller}})
+    aims = aims_of(entry.controller, law, running.context, rig.file.models, rig.inputs)
+    running = replace(
+        running, controllers={**running.controllers, name: law}, aims={**running.aims, name: aims}
+    )
     in_file = blocks.respelt(written)
     apart = {
         key: blocks.as_text(block.get(key))
@@ -108,7 +113,7 @@ def _with_block(rig: Rig, loop: str, name: str, block: Block) -> Rig:
     return replace(
         rig,
         file=rig.file.model_copy(update={"loops": rig.file.loops | {loop: section}}),
-        loops={**rig.loops, loop: replace(running, controllers={**running.controllers, name: law})},
+        loops={**rig.loops, loop: running},
         tuned={key: each for key, each in {**rig.tuned, loop: of_loop}.items() if each},
     )
 

@@ -14,6 +14,8 @@ _URGENCY = {"high": 0, "medium": 1, "low": 2}
 class Condition:
     priority: str
     message: str
+    restated: bool = False
+    """The listed alarm follows this message, instead of keeping the one that raised it."""
 
 
 @dataclass(frozen=True)
@@ -42,6 +44,8 @@ class Alarms:
             if not (old and old.active) or _URGENCY[condition.priority] < _URGENCY[old.priority]:
                 self._listed[name] = Alarm(name, condition.priority, condition.message, tick)
                 events.append(Event("alarm", name, condition.message, data={"priority": condition.priority}))
+            elif condition.restated and condition.message != old.message:
+                self._listed[name] = replace(old, message=condition.message)
         for name, alarm in list(self._listed.items()):
             if alarm.active and name not in present:
                 self._settle(replace(alarm, active=False))

@@ -7,15 +7,18 @@ import numpy as np
 
 from controllers.interface import Limits, Observation, Proposal, Vector
 from runtime.events import Event
+from runtime.rig.aims import NO_AIMS, Aims
 from runtime.rig.checked import Loop, Rig
 from runtime.safety.alarms import Condition
 from runtime.safety.heating import HeatingWatch
 from runtime.safety.modes import Mode, Modes
+from runtime.safety.reach import ReachWatch
 from runtime.safety.readings import Reading
 from runtime.scan.cascade import present_limits
+from runtime.scan.estimates import Estimates
 from runtime.scan.experiment import Experiment
 from runtime.scan.program import RECIPE_RAMP, Values
-from runtime.scan.record import LoopRecord
+from runtime.scan.record import EstimateRecord, LoopRecord
 from runtime.scan.setpoint import Setpoint
 from runtime.scan.start import Start
 from runtime.scan.supervisor import Runner, Supervisor
@@ -45,6 +48,9 @@ class LoopRun:
         self._last_experiment: Event | None = None
         self._events = events
         self._heating = HeatingWatch()
+        self._reach = ReachWatch()
+        self._estimates = Estimates(name, events)
+        self._estimated: Mapping[str, EstimateRecord] = {}
         self._asked = self.loop.context.limits.lower
         self._proposal: Proposal | None = None
         self._inner = {drive.signal.name: others[drive.inner] for drive in self.loop.drives if drive.inner}
@@ -67,6 +73,10 @@ class LoopRun:
     def experiment(self) -> Experiment | None:
         return self._experiment
 
+    @property
+    def _aims(self) -> Aims:
+        return self.loop.aims.get(self.supervisor.selected, NO_AIMS)
+
     def measured(self, readings: Mapping[str, Reading]) -> Values | None:
         values = [readings[signal.name].fresh for signal in self.loop.context.measures]
         return None if None in values else tuple(value for value in values if value is not None)
@@ -77,6 +87,7 @@ class LoopRun:
         self._manual_demand = self._resume_from = self._proposal = None
         if mode is not Mode.AUTO:
             self.setpoint.let_go()
+            self._reach = ReachWatch()
         if not mode.drives_outputs:
             self._held |= {name: self._rig.outputs[name].safe for name in self.loop.outputs}
             for inner in self._inner.values() if self._driving else ():
@@ -184,6 +195,11 @@ class LoopRun:
             applied = {**applied, **achieved}
         self._demand = self._demand_of(applied)
         self.supervisor.commit(self._demand.copy())
+        if proposal := self._proposal:
+            self._estimated = self._estimates.kept(proposal.estimates, self.supervisor.selected, self._aims)
+            if proposal.reachable is not None or not proposal.warning:  # a failed solve has found nothing
+                ignored = self._aims.uncontrolled
+                self._reach.observe(self.loop.context, self.setpoint.value, proposal.reachable, ignored)
         self._following = self._is_inner and self._proposal is not None and self._has_room(readings)
 
     def record(self, mode: Mode) -> LoopRecord:
@@ -201,12 +217,17 @@ class LoopRun:
             self._experiment,
             self._last_experiment,
             self.setpoint.left_off,
+            self._estimated if proposal else {},
+            self._reach.rests,
+            self._aims,
         )
 
     def conditions(self) -> dict[str, Condition]:
         present = self.setpoint.conditions()
         if message := self.supervisor.complaint:
             present[f"controller:{self.loop.name}"] = Condition("medium", message)
+        if self._reach.condition:
+            present[f"reach:{self.loop.name}"] = self._reach.condition
         return present
 
     def _lead(self, modes: Modes) -> None:

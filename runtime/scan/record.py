@@ -2,9 +2,11 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
+from typing import NamedTuple
 
 from drivers.interface import Sample
 from runtime.events import Event
+from runtime.rig.aims import NO_AIMS, Aims
 from runtime.rig.checked import RecipeStep
 from runtime.safety.alarms import Alarm
 from runtime.safety.modes import Mode, Trip
@@ -27,6 +29,13 @@ class OutputRecord:
     held_by: str | None = None
 
 
+class EstimateRecord(NamedTuple):
+    value: float
+    unit: str
+    input: str | None
+    """The input that reads the same thing. The unit is then that input's."""
+
+
 @dataclass(frozen=True, slots=True)
 class LoopRecord:
     mode: Mode
@@ -41,6 +50,11 @@ class LoopRecord:
     experiment: Experiment | None
     last_experiment: Event | None
     left_off: str | None = None
+    estimates: Mapping[str, EstimateRecord] = field(default_factory=dict)
+    reachable: Mapping[str, float] = field(default_factory=dict)
+    """Where each measure can rest, of those whose set points are judged to be out of reach."""
+    aims: Aims = NO_AIMS
+    """The selected controller's."""
 
 
 @dataclass(frozen=True, slots=True)

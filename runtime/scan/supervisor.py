@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from controllers.interface import Controller, Observation, Proposal, Vector
+from controllers.remarks import plain_estimates, plain_levels
 from runtime.events import Event
 from runtime.rig.checked import Loop
 
@@ -140,10 +141,13 @@ def _one_tick(controller: Controller, seen: Observation, present: Vector, applie
     output = np.array(proposal.output, dtype=float, ndmin=1)
     if output.shape != present.shape or not np.isfinite(output).all():
         raise ValueError(f"it proposed {output}, where {len(present)} finite number(s) are needed")
-    prediction = None if proposal.prediction is None else np.array(proposal.prediction, float, ndmin=1)
-    if prediction is not None and (
-        prediction.shape != seen.measured.shape or not np.isfinite(prediction).all()
-    ):
-        prediction = None
     warning = None if proposal.warning is None else _as_text(proposal.warning)
-    return Proposal(output, prediction, int(proposal.prediction_ticks), warning, bool(proposal.late))
+    return Proposal(
+        output,
+        plain_levels(proposal.prediction, len(seen.measured)),
+        int(proposal.prediction_ticks),
+        warning,
+        bool(proposal.late),
+        estimates=plain_estimates(proposal.estimates),
+        reachable=plain_levels(proposal.reachable, len(seen.measured)),
+    )

@@ -16,6 +16,7 @@ from runtime.scan.record import RecipeRecord, ScanRecord
 
 def describe(rig: Rig, record: ScanRecord, safety: Outcome | None = None) -> dict[str, Any]:
     """`safety` is what has come of going safe, while the rig is tripped."""
+    seldom = rig.seldom_inputs
     return {
         "version": 1,
         "rig": rig.name,
@@ -37,6 +38,7 @@ def describe(rig: Rig, record: ScanRecord, safety: Outcome | None = None) -> dic
                 "detail": reading.detail,
                 "source": _source(rig.inputs[name]),
                 "expires": rig.inputs[name].expires,
+                "seldom": name in seldom,
             }
             for name, reading in record.readings.items()
         },
@@ -87,6 +89,10 @@ def _loop(loop: Loop, record: ScanRecord) -> dict[str, Any]:
         "output": _plain(now.applied),
         "prediction": _plain(now.prediction),
         "prediction_ticks": now.prediction_ticks,
+        "estimates": {name: estimate._asdict() for name, estimate in now.estimates.items()},
+        "reachable": dict(now.reachable),
+        "soft_limits": {name: limit._asdict() for name, limit in now.aims.limits.items()},
+        "uncontrolled": list(now.aims.uncontrolled),
         "program": now.program and _program(now.program, measured),
         "left_off": now.left_off,
         "experiment": now.experiment and _experiment(now.experiment),

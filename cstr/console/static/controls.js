@@ -40,9 +40,13 @@ function entry(label, loop, action, signals, ramp) {
     if (!how) return say("Give the ramp a unit, as in 2 K/min or 10 min.", "medium");
     return { action, loop, value: typed.map((text, index) => text || present[index]), ...how };
   });
-  function show(values, disabled = false) {
+  function show(values, disabled = false, unused = []) {
     present = asList(values);
     for (const control of node.elements) control.disabled = disabled;
+    fields.forEach((each, index) => {
+      each.hidden = unused.includes(signals[index].name);
+      if (each.hidden) each.value = "";
+    });
   }
   return { node, show };
 }
@@ -75,7 +79,7 @@ export function controls(name, { measures, drives, controllers, programs, tuning
   function show(loop, rig) {
     setText(summary, loop.controller ? `Operate (${loop.controller})` : "Operate");
     mode.show(loop.mode, loop.mode === "tripped");
-    setpoint.show(loop.setpoint, Boolean(leaderOf(loop, rig)));
+    setpoint.show(loop.setpoint, Boolean(leaderOf(loop, rig)), loop.uncontrolled);
     output.show(loop.output, loop.mode !== "manual" || Boolean(loop.experiment));
     controller.show(loop.controller);
     program.show(loop);

@@ -2,10 +2,12 @@
 
 import { levelOf } from "./alarms.js";
 import { controls, leaderOf } from "./controls.js";
-import { $, el, refill, setAttribute, setText, showLevel } from "./dom.js";
-import { asList, shortNumber } from "./format.js";
-import { figure, gauge, limitsOf } from "./gauge.js";
+import { $, el, flag, refill, setAttribute, setText, showLevel } from "./dom.js";
+import { amountText, asList, estimateText, shortNumber } from "./format.js";
+import { figure, gauge, limitsOf, softLimitsOf } from "./gauge.js";
 import { tunable } from "./tuning.js";
+
+const MISSING = { "not-entered": "No", expired: "Expired" };
 
 function measure(signal, index, limits, named) {
   const [value, wanted, expected] = [figure(signal), figure(signal, true), figure(signal)];
@@ -14,23 +16,54 @@ function measure(signal, index, limits, named) {
   const big = el("p", { class: "measured" }, warning, value.node);
   const horizon = el("span");
   const prediction = el("p", {}, horizon, expected.node);
-  const aside = el("div", { class: "aside quiet" }, prediction, el("p", { class: "setpoint" }, "Set point ", wanted.node));
+  const believed = figure(signal);
+  const estimate = el("p", {}, "Estimated ", believed.node);
+  const [held, unheld] = [el("p", { class: "setpoint" }, "Set point ", wanted.node), el("p", {}, "Not controlled")];
+  const aside = el("div", { class: "aside quiet" }, estimate, prediction, held, unheld);
+  const reach = el("p", { class: "reach", "data-level": "low" });
   const node = el(
     "div",
     {},
     named && el("p", { class: "quiet" }, signal.name),
     el("div", { class: "figures" }, big, aside),
     bar.node,
+    reach,
   );
   function show(loop, rig) {
     const [now, setpoint, ahead] = [loop.measured, loop.setpoint, loop.prediction].map((all) => asList(all)[index]);
-    value.show(now, ["Bad", "reading"]);
+    value.show(now, [MISSING[rig.inputs[signal.name].quality] ?? "Bad", "reading"]);
     wanted.show(setpoint);
     expected.show(ahead);
-    bar.show(now, setpoint);
+    held.hidden = Boolean(loop.uncontrolled?.includes(signal.name));
+    unheld.hidden = !held.hidden;
+    bar.show(now, held.hidden ? null : setpoint);
+    // Beside a reading of this very scan, it would say the same twice.
+    const belief = Object.values(loop.estimates ?? {}).find(({ input }) => input === signal.name);
+    estimate.hidden = !belief || (now != null && !rig.inputs[signal.name].seldom);
+    believed.show(belief?.value);
+    const rest = new Map(Object.entries(loop.reachable ?? {})).get(signal.name);
+    const words = rest != null && `Set point out of reach: it can rest at ${amountText(rest, signal)}`;
+    reach.hidden = !words;
+    refill(reach, words, () => [words && flag("low", words)]);
     prediction.hidden = ahead == null;
     setText(horizon, `Predicted +${shortNumber(loop.prediction_ticks * rig.period)} s `);
     showLevel(big, warning, levelOf(rig, "input", signal.name));
+  }
+  return { node, show };
+}
+
+// Soft limits on what the loop does not measure: a further input, or an estimate.
+function otherLimits(measures) {
+  const node = el("div");
+  function show(loop, rig) {
+    const others = Object.entries(loop.soft_limits ?? {}).filter(([, { input }]) => !measures.some(({ name }) => name === input));
+    const rows = others.map(([name, { low, high, unit, input }]) => {
+      const band = [low != null && `at least ${shortNumber(low)}`, high != null && `at most ${shortNumber(high)}`];
+      const now = input ? amountText(rig.inputs[input].value, rig.inputs[input]) : estimateText(loop.estimates[name]?.value, unit);
+      return [[input ?? `${name}, estimated`, ...band.filter(Boolean)].join(" · "), now];
+    });
+    node.hidden = !rows.length;
+    refill(node, rows, () => rows.map(([what, now]) => el("p", { class: "figures quiet drive" }, el("span", {}, what), el("span", { class: "number" }, now))));
   }
   return { node, show };
 }
@@ -53,6 +86,7 @@ function faceplate({ name, measures, drives, limits, ...choices }) {
   const several = measures.length > 1 || drives.length > 1;
   const parts = [
     ...measures.map((signal, index) => measure(signal, index, limits[index], several || signal.name !== name)),
+    otherLimits(measures),
     ...drives.map((signal, index) => drive(signal, index, several)),
     controls(name, { measures, drives, ...choices }),
   ];
@@ -80,7 +114,7 @@ export function showLoops({ rig }) {
   const folded = Object.keys(rig.loops).length > 1; // so that every loop's values fit on the screen
   const shapes = Object.entries(rig.loops).map(([name, loop]) => {
     const { measures, drives, controllers, programs } = loop;
-    const limits = measures.map((signal) => limitsOf(rig, signal.name));
+    const limits = measures.map((signal) => [...softLimitsOf(loop, signal.name), ...limitsOf(rig, signal.name)]);
     return { name, measures, drives, controllers, programs, tunings: tunable(loop), limits, folded };
   });
   refill($("#loops"), shapes, () => (faceplates = shapes.map(faceplate)).map((each) => each.node));

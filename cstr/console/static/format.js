@@ -20,6 +20,10 @@ export function numberText(value, range, fine = false) {
 
 export const shortNumber = (value) => String(Number(value.toPrecision(5))).replace("-", "−");
 
+// For a value with no range, which may be of any size.
+export const estimateText = (value, unit) =>
+  value == null ? "–" : `${(Math.abs(value) >= 1e3 && Math.abs(value) < 1e6 ? value.toFixed(0) : value.toPrecision(4)).replace("e+", "e").replaceAll("-", "−")} ${withDegrees(unit)}`.trim();
+
 export const amountText = (value, { unit, range }, fine) =>
   value == null ? "–" : `${numberText(value, range, fine)} ${withDegrees(unit)}`.trim();
 

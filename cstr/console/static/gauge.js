@@ -24,6 +24,13 @@ export function limitsOf(rig, input) {
   );
 }
 
+// The levels that a loop's selected controller tries to keep an input within.
+export const softLimitsOf = ({ soft_limits: limits = {} }, input) =>
+  Object.values(limits)
+    .filter((limit) => limit.input === input)
+    .flatMap(({ low, high }) => [{ kind: "limit", side: "below", value: low }, { kind: "limit", side: "above", value: high }])
+    .filter(({ value }) => value != null);
+
 // What sets a signal's decimals. A computed input may have no range, but then its limits give a sense of scale.
 export function scaleOf(rig, kind, name) {
   const reach = kind === "input" ? Math.max(0, ...limitsOf(rig, name).map(({ value }) => Math.abs(value))) : 0;

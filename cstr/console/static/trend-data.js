@@ -24,6 +24,24 @@ export function panelsOf(signals) {
   });
 }
 
+// The estimates that no input reads, each as a panel.
+export function estimatesOf({ quantities = [] }) {
+  const apart = quantities.filter(({ kind, input }) => kind === "estimate" && !input);
+  const several = apart.some(({ loop }) => loop !== apart[0].loop);
+  return apart.map(({ series, loop, name, unit }) => {
+    return { kind: "estimate", series, name, unit, owner: loop, label: several ? `${name} (${loop})` : name, beside: [] };
+  });
+}
+
+// The estimates and soft limits that belong on a panel. `of` names the input, if that is not the panel's own.
+export function overlaysOf({ quantities = [] }, panel) {
+  if (panel.kind === "estimate") {
+    return quantities.filter(({ kind, loop, name, unit }) => kind !== "estimate" && loop === panel.owner && name === panel.name && unit === panel.unit);
+  }
+  const inputs = panel.kind === "input" ? [panel, ...panel.beside].map(({ name }) => name) : [];
+  return quantities.filter(({ input }) => inputs.includes(input)).map((each) => ({ ...each, of: each.input !== panel.name && each.input }));
+}
+
 // One scan's values, under the names that the history uses.
 export function sampleOf(rig) {
   const values = new Map();
@@ -33,6 +51,11 @@ export function sampleOf(rig) {
   for (const [name, loop] of Object.entries(rig.loops)) {
     for (const kind of ["setpoint", "prediction"]) {
       asList(loop[kind]).forEach((value, index) => values.set(`${kind}:${name}:${index}`, value));
+    }
+    loop.measures.forEach((signal, index) => loop.uncontrolled?.includes(signal.name) && values.delete(`setpoint:${name}:${index}`));
+    for (const [key, { value }] of Object.entries(loop.estimates ?? {})) values.set(`estimate:${name}:${key}`, value);
+    for (const [key, limit] of Object.entries((loop.mode === "auto" && loop.soft_limits) || {})) {
+      for (const side of ["low", "high"]) values.set(`${side}:${name}:${key}`, limit[side]);
     }
   }
   return values;

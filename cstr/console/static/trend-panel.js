@@ -1,7 +1,7 @@
-// One signal's plot, with its set point, prediction, limits and event marks.
+// One signal's plot, with its set point, prediction, estimate, limits and event marks.
 
 import { el, setText } from "./dom.js";
-import { amountText, clockText, dayText, shortNumber, withDegrees } from "./format.js";
+import { amountText, clockText, dayText, estimateText, shortNumber, withDegrees } from "./format.js";
 import { limitText } from "./gauge.js";
 
 export const MARGINS = { left: 52, right: 10 };
@@ -11,16 +11,33 @@ const MARKS = { trip: ["#bf1d1d", "■"], alarm: ["#a86400", "▲"], fallback: [
 const PLAIN_MARK = ["#7c858e", "●"];
 
 const BESIDE = ["#5f8bb0", "#a58a62", "#6f9a80"];
+const [ESTIMATED, SOFT] = ["#4f7f86", "#8a6d3b"];
+const NEAR = 3; // a soft limit further off than this many heights of its panel would flatten it
+const stepped = uPlot.paths.stepped({ align: 1 });
 
-function linesFor({ kind, name, unit, loop, beside }) {
-  const stepped = uPlot.paths.stepped({ align: 1 });
+// A reading that is held until the next is drawn as a dot, where it is new.
+function whereNew(plot, place) {
+  const values = plot.data[place];
+  return [...values.keys()].filter((index) => values[index] != null && values[index] !== values[Math.max(index - 1, 0)]);
+}
+const DOTS = { paths: () => null, dots: true, points: { show: false, filter: whereNew, size: 7, fill: INK } };
+
+function overlay({ series, kind, of }) {
+  const label = [of, kind === "estimate" ? kind : `${kind} limit`].filter(Boolean).join(" ");
+  if (kind === "estimate") return { key: series, label, stroke: ESTIMATED, width: 1.5 };
+  return { key: series, label, stroke: SOFT, width: 1.3, dash: [9, 3], paths: stepped, auto: false };
+}
+
+function linesFor({ kind, name, unit, loop, beside, overlays, seldom, series, label }) {
+  if (kind === "estimate") return [{ key: series, label: `${label}, estimated`, unit, stroke: ESTIMATED, width: 1.6 }, ...overlays.map(overlay)];
   const look = kind === "output" ? { paths: stepped, stroke: "#4a555f", fill: "#4a555f1c", width: 1.3 } : { stroke: INK, width: 1.8 };
-  const own = { key: `${kind}:${name}`, label: name, unit, ...look };
-  if (!loop) return [own];
+  const own = { key: `${kind}:${name}`, label: name, unit, ...look, ...(seldom && DOTS) };
+  if (!loop) return [own, ...overlays.map(overlay)];
   return [
     own,
     { key: `setpoint:${loop}`, label: "set point", paths: stepped, stroke: QUIET, width: 1.3, dash: [7, 5] },
     { key: `prediction:${loop}`, label: "prediction", stroke: "#71879c", width: 1.8, dash: [2, 3] },
+    ...overlays.map(overlay),
     ...beside.flatMap((other, index) => {
       const look = { stroke: BESIDE[index % BESIDE.length], width: 1.5 };
       const wanted = other.loop && { key: `setpoint:${other.loop}`, label: "its set point", ...look, width: 1, dash: [4, 4] };
@@ -30,13 +47,22 @@ function linesFor({ kind, name, unit, loop, beside }) {
 }
 
 // An output is shown over its whole range. An input is never magnified so far that noise looks like trouble.
-function scaleFor(kind, range, low, high) {
+function scaleFor(kind, range, low, high, softLimits) {
   if (kind === "output" && range) return range;
   if (low == null) return range ?? [0, 1];
-  const middle = (low + high) / 2;
-  const least = Math.min(range ? 0.02 * (range[1] - range[0]) : Infinity, 0.1 * Math.abs(middle) || 1);
-  const half = 0.58 * Math.max(high - low, least);
+  const share = kind === "estimate" ? 0.01 : 0.1;
+  const least = Math.min(range ? 0.02 * (range[1] - range[0]) : Infinity, (share * Math.abs(low + high)) / 2 || 1);
+  const reach = NEAR * Math.max(high - low, least);
+  const near = softLimits.filter((level) => level > low - reach && level < high + reach);
+  [low, high] = [Math.min(low, ...near), Math.max(high, ...near)];
+  const [middle, half] = [(low + high) / 2, 0.58 * Math.max(high - low, least)];
   return [middle - half, middle + half];
+}
+
+// The power of ten that is taken out of an axis whose labels would not fit, as for a rate constant of 7.2e10.
+function exponentOf(values) {
+  const power = Math.floor(Math.log10(values.reduce((most, value) => Math.max(most, Math.abs(value ?? 0)), 0) || 1));
+  return power > 4 || power < -2 ? Math.max(power, -30) : 0;
 }
 
 function timeLabels(_plot, times, _axis, _space, step) {
@@ -80,8 +106,8 @@ function annotate(plot, limits, marks, withSymbols) {
   ctx.restore();
 }
 
-function legendEntry({ label, stroke, dash }, keyed) {
-  const [key, value] = [keyed && el("i"), el("b")];
+function legendEntry({ label, stroke, dash, dots }, keyed) {
+  const [key, value] = [keyed && el("i", { class: dots && "dots" }), el("b")];
   if (key) Object.assign(key.style, { borderColor: stroke, borderTopStyle: dash ? (dash[0] > 2 ? "dashed" : "dotted") : "solid" });
   return { node: el("span", {}, key, label, value), value };
 }
@@ -92,9 +118,12 @@ export function trendPanel(signal, first, timed) {
   const lines = linesFor(signal);
   const entries = lines.map((line) => legendEntry(line, lines.length > 1));
   const area = el("div", { class: "plot" });
-  const legend = el("p", { class: "legend" }, ...entries.map(({ node }) => node));
-  const node = el("div", { class: ["panel", signal.loop && "tall", timed && "timed"].filter(Boolean).join(" ") }, legend, area);
-  let view = { start: 0, end: 1, marks: [] };
+  const factor = el("span", { hidden: "" });
+  const legend = el("p", { class: "legend" }, ...entries.map(({ node }) => node), factor);
+  const estimated = signal.kind === "estimate";
+  const size = signal.loop ? "tall" : signal.overlays.length ? "shared" : estimated && "estimate";
+  const node = el("div", { class: ["panel", size, timed && "timed"].filter(Boolean).join(" ") }, legend, area);
+  let [view, softLimits] = [{ start: 0, end: 1, marks: [] }, []];
   const axis = { stroke: QUIET, font: `12px ${FONT}`, grid: { stroke: GRID, width: 1 }, ticks: { show: false } };
   const options = {
     width: 300,
@@ -105,14 +134,14 @@ export function trendPanel(signal, first, timed) {
     select: { show: false },
     scales: {
       x: { range: () => [view.start, view.end] },
-      y: { range: (_plot, low, high) => scaleFor(signal.kind, signal.range, low, high) },
+      y: { range: (_plot, low, high) => scaleFor(signal.kind, signal.range, low, high, softLimits) },
     },
     axes: [
       { ...axis, space: 84, size: timed ? 28 : 0, gap: 8, values: timed ? timeLabels : () => [] },
       { ...axis, space: signal.loop ? 34 : 22, size: MARGINS.left, values: (_plot, values) => values.map(shortNumber) },
     ],
     // The last is drawn on top.
-    series: [{}, ...lines.map((line) => ({ ...line, dash: line.dash?.map((n) => n * devicePixelRatio), points: { show: false } })).reverse()],
+    series: [{}, ...lines.map((line) => ({ ...line, dash: line.dash?.map((n) => n * devicePixelRatio), points: line.points ?? { show: false } })).reverse()],
     hooks: { draw: [(plot) => annotate(plot, signal.limits, view.marks, first)] },
   };
   const plot = new uPlot(options, [[], ...lines.map(() => [])], area);
@@ -122,15 +151,22 @@ export function trendPanel(signal, first, timed) {
   function draw(next) {
     view = next;
     lines.forEach(({ key }, place) => {
-      entries[place].node.hidden = key.startsWith("prediction") && view.lines.get(key).every((value) => value == null);
+      entries[place].node.hidden = /^(prediction|setpoint)/.test(key) && view.lines.get(key).every((value) => value == null);
     });
-    plot.setData([view.times, ...lines.map(({ key }) => view.lines.get(key)).reverse()], false);
+    const exponent = estimated ? exponentOf(view.lines.get(signal.series)) : 0;
+    const scaled = (values) => (exponent ? values.map((value) => value && value / 10 ** exponent) : values);
+    const data = lines.map(({ key }) => scaled(view.lines.get(key)));
+    factor.hidden = !exponent;
+    setText(factor, `axis × 1e${exponent}`.replace("-", "−"));
+    softLimits = [...new Set(data.filter((_, place) => lines[place].auto === false).flat())].filter((level) => level != null);
+    plot.setData([view.times, ...data.reverse()], false);
     plot.setScale("x", { min: view.start, max: view.end });
   }
   // With no index, only the unit is shown.
   function read(index) {
     lines.forEach(({ key, unit = "" }, place) => {
-      const text = amountText(view.lines.get(key)[index], { ...signal, unit }, key.startsWith("setpoint"));
+      const value = view.lines.get(key)[index];
+      const text = estimated ? estimateText(value, unit) : amountText(value, { ...signal, unit }, key.startsWith("setpoint"));
       setText(entries[place].value, index == null ? withDegrees(unit) : text);
     });
   }

@@ -5,7 +5,8 @@ import { $, refill, setAttribute, setText } from "./dom.js";
 import { timeText } from "./format.js";
 import { limitsOf, scaleOf } from "./gauge.js";
 import { eventText } from "./records.js";
-import { linesOf, panelsOf, sampleOf } from "./trend-data.js";
+import { chooseEstimates } from "./trend-choice.js";
+import { estimatesOf, linesOf, overlaysOf, panelsOf, sampleOf } from "./trend-data.js";
 import { trendPanel } from "./trend-panel.js";
 import { followPointer } from "./trend-pointer.js";
 
@@ -33,10 +34,12 @@ async function load() {
   draw();
 }
 
-function buildPanels(signals, rig) {
-  const shapes = panelsOf(signals).map((shape) => {
+function buildPanels(history, rig) {
+  const shapes = [...panelsOf(history.signals), ...chooseEstimates(estimatesOf(history), draw)].map((shape) => {
+    const overlays = overlaysOf(history, shape);
+    const seldom = history.signals.seldom?.includes(shape.name) && overlays.some(({ kind, of }) => kind === "estimate" && !of);
     const limits = rig && shape.kind === "input" ? limitsOf(rig, shape.name) : [];
-    return { ...shape, limits, range: rig && scaleOf(rig, shape.kind, shape.name) };
+    return { ...shape, limits, overlays, seldom, range: rig && shape.kind !== "estimate" ? scaleOf(rig, shape.kind, shape.name) : null };
   });
   const timed = ({ loop }, index) => index === shapes.length - 1 || Boolean(loop && shapes.length > 5);
   refill($("#panels"), shapes, () => {
@@ -54,7 +57,7 @@ function draw() {
     const end = following ? Math.max(history.end, times.at(-1) ?? 0) : history.end;
     const start = Math.max(end - held.wanted.span, Math.min(history.oldest, end - 60));
     view = { times, lines, start, end, following, marks: history.marks };
-    buildPanels(history.signals, sight.rig);
+    buildPanels(history, sight.rig);
     for (const panel of panels) panel.draw(view);
   }
   showReading();
@@ -98,7 +101,7 @@ function move({ span, zoom = 1, shift = 0 }) {
   choose(shown * zoom, view.following && !shift ? null : end);
 }
 
-for (const button of document.querySelectorAll("#trends button")) {
+for (const button of document.querySelectorAll("#trends .heading button")) {
   button.addEventListener("click", () => (button.id === "now" ? choose(wanted.span) : move(button.dataset)));
 }
 followPointer({

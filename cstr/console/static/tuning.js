@@ -18,7 +18,7 @@ export function tuner(loop, [name, keys]) {
     "form",
     { class: "tuning" },
     ...keys.flatMap((key, index) => {
-      const label = key.replaceAll("_", " ");
+      const label = key.replaceAll("_", " ").replaceAll(".", ": ");
       return [el("span", { class: "quiet" }, label), values[index], field(`New ${label}`, "new")];
     }),
     el("button", {}, "Apply"),
