@@ -69,7 +69,7 @@ class Trace:
         for name, value in bench.outputs.items():
             self.outputs.setdefault(name, []).append(value)
         loops = (record.loops[name] for name in self._loops)
-        setpoints = (value for loop in loops for value in loop.aims.held(loop.setpoint))
+        setpoints = (value for loop in loops for value in loop.outline.held(loop.setpoint))
         for name, setpoint in zip(self.measures, setpoints, strict=True):
             self.setpoints.setdefault(name, []).append(math.nan if setpoint is None else setpoint)
         self.beliefs.add(bench, record)

@@ -12,7 +12,7 @@ from config.user_code import NotRunHere, UserClassSpec
 from controllers.interface import Controller, Observation, Vector
 from runtime.isolation import wire
 from runtime.isolation.child import PARENT
-from runtime.rig.aims import Declared, declared
+from runtime.rig.outline import Declared, declared
 
 
 class HostedLaw:

@@ -9,7 +9,7 @@ from typing import Any
 from controllers.interface import Observation, Proposal, Vector
 from runtime.isolation.process import Child, ProcessEnded
 from runtime.priority import step_aside
-from runtime.rig.aims import Declared
+from runtime.rig.outline import Declared
 
 _PREVIEWS_KEPT = 2000  # a controller may hold on to earlier observations
 

@@ -37,7 +37,7 @@ def in_scan(scan: ScanRecord, idle_limits: bool = False) -> Iterator[tuple[Quant
     for loop, record in scan.loops.items():
         for name, (value, unit, read_by) in record.estimates.items():
             yield Quantity(loop, "estimate", name, unit, read_by), value
-        for name, limit in record.aims.limits.items() if idle_limits or record.mode is Mode.AUTO else ():
+        for name, limit in record.outline.limits.items() if idle_limits or record.mode is Mode.AUTO else ():
             for kind, level in (("low", limit.low), ("high", limit.high)):
                 if level is not None:
                     yield Quantity(loop, kind, name, limit.unit, limit.input), level

@@ -183,7 +183,7 @@ def _insert_tick(database: sqlite3.Connection, run: int, entry: Entry, timed: Ti
             for name, loop in timed.scan.loops.items()
             for position, values in enumerate(
                 zip_longest(
-                    loop.aims.held(loop.setpoint), loop.proposed or (), loop.applied, loop.prediction or ()
+                    loop.outline.held(loop.setpoint), loop.proposed or (), loop.applied, loop.prediction or ()
                 )
             )
         ],

@@ -10,8 +10,8 @@ from config.problems import Problem
 from config.yaml_file import Keys
 from controllers.context import LoopContext, Signal
 from controllers.interface import Controller
-from runtime.rig.aims import Aims
 from runtime.rig.curves import Curve, Drive
+from runtime.rig.outline import Outline
 from runtime.rig.terms import Node
 
 if TYPE_CHECKING:
@@ -148,7 +148,7 @@ class Loop:
     programs: Mapping[str, tuple[Step, ...]]
     program: str | None
     heating_check: HeatingCheck | None
-    aims: Mapping[str, Aims] = field(default_factory=dict)
+    outlines: Mapping[str, Outline] = field(default_factory=dict)
     """By controller."""
 
     @cached_property

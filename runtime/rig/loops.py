@@ -16,10 +16,10 @@ from controllers.context import LoopContext, Signal
 from controllers.interface import Controller, Limits
 from controllers.kinds import ControllerSpec
 from controllers.models.kinds import ModelSpec
-from runtime.rig.aims import aims_of
 from runtime.rig.checked import HeatingCheck, Input, Loop, Output, Step
 from runtime.rig.curves import Drive
 from runtime.rig.loop_sections import BoundedSpec, HeatingCheckSpec, LoopSpec, SplitSpec, StepSpec
+from runtime.rig.outline import outline_of
 from runtime.rig.sections import RigFile
 from runtime.rig.signals import curve, level, max_move, positive, span
 
@@ -113,7 +113,7 @@ class LoopResolver:
             spec.program,
             heating_check,
             {
-                key: aims_of(spec.controllers[key], law, context, self.file.models, self.inputs)
+                key: outline_of(spec.controllers[key], law, context, self.file.models, self.inputs)
                 for key, law in laws.items()
             },
         )

@@ -10,10 +10,10 @@ from config.user_code import UserClassSpec
 from config.yaml_file import Keys
 from controllers.kinds import ControllerSpec
 from runtime.rig import blocks
-from runtime.rig.aims import aims_of
 from runtime.rig.blocks import Block, Settings
 from runtime.rig.checked import Rig, Tuned
 from runtime.rig.loops import build_controller
+from runtime.rig.outline import outline_of
 
 _NOT_TUNING = ("kind", "file", "class")
 
@@ -99,9 +99,9 @@ def _with_block(rig: Rig, loop: str, name: str, block: Block) -> Rig:
         cause = ": ".join(filter(None, [last.key, last.cause]))
         raise SettingError(" ".join([*map(str, others), cause]), last.remedy)
     section = section.model_copy(update={"controllers": section.controllers | {name: entry.controller}})
-    aims = aims_of(entry.controller, law, running.context, rig.file.models, rig.inputs)
+    outline = outline_of(entry.controller, law, running.context, rig.file.models, rig.inputs)
     running = replace(
-        running, controllers={**running.controllers, name: law}, aims={**running.aims, name: aims}
+        running, controllers={**running.controllers, name: law}, outlines={**running.outlines, name: outline}
     )
     in_file = blocks.respelt(written)
     apart = {

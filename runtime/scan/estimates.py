@@ -6,7 +6,7 @@ from collections.abc import Mapping
 from controllers.interface import Estimate
 from controllers.remarks import LONGEST_NAME, MOST_ESTIMATES
 from runtime.events import Event
-from runtime.rig.aims import Aims
+from runtime.rig.outline import Outline
 from runtime.scan.record import EstimateRecord
 
 
@@ -18,7 +18,9 @@ class Estimates:
         self._known: set[tuple[str, str]] = set()
         self._told: set[tuple[str, bool]] = set()
 
-    def kept(self, given: Mapping[str, Estimate], controller: str, aims: Aims) -> dict[str, EstimateRecord]:
+    def kept(
+        self, given: Mapping[str, Estimate], controller: str, outline: Outline
+    ) -> dict[str, EstimateRecord]:
         kept = {}
         for name, (value, unit) in given.items():
             key, is_junk = (name, unit), math.isnan(value)
@@ -26,7 +28,7 @@ class Estimates:
                 self._tell(controller, name, is_junk)
                 continue
             self._known.add(key)
-            if tie := aims.ties.get(key):
+            if tie := outline.ties.get(key):
                 kept[name] = EstimateRecord(tie.convert(value), tie.input.unit, tie.input.name)
             else:
                 kept[name] = EstimateRecord(value, unit, None)

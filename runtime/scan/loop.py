@@ -7,8 +7,8 @@ import numpy as np
 
 from controllers.interface import Limits, Observation, Proposal, Vector
 from runtime.events import Event
-from runtime.rig.aims import NO_AIMS, Aims
 from runtime.rig.checked import Loop, Rig
+from runtime.rig.outline import NO_OUTLINE, Outline
 from runtime.safety.alarms import Condition
 from runtime.safety.heating import HeatingWatch
 from runtime.safety.modes import Mode, Modes
@@ -74,8 +74,8 @@ class LoopRun:
         return self._experiment
 
     @property
-    def _aims(self) -> Aims:
-        return self.loop.aims.get(self.supervisor.selected, NO_AIMS)
+    def _outline(self) -> Outline:
+        return self.loop.outlines.get(self.supervisor.selected, NO_OUTLINE)
 
     def measured(self, readings: Mapping[str, Reading]) -> Values | None:
         values = [readings[signal.name].fresh for signal in self.loop.context.measures]
@@ -196,9 +196,11 @@ class LoopRun:
         self._demand = self._demand_of(applied)
         self.supervisor.commit(self._demand.copy())
         if proposal := self._proposal:
-            self._estimated = self._estimates.kept(proposal.estimates, self.supervisor.selected, self._aims)
+            self._estimated = self._estimates.kept(
+                proposal.estimates, self.supervisor.selected, self._outline
+            )
             if proposal.reachable is not None or not proposal.warning:  # a failed solve has found nothing
-                ignored = self._aims.uncontrolled
+                ignored = self._outline.uncontrolled
                 self._reach.observe(self.loop.context, self.setpoint.value, proposal.reachable, ignored)
         self._following = self._is_inner and self._proposal is not None and self._has_room(readings)
 
@@ -219,7 +221,7 @@ class LoopRun:
             self.setpoint.left_off,
             self._estimated if proposal else {},
             self._reach.rests,
-            self._aims,
+            self._outline,
         )
 
     def conditions(self) -> dict[str, Condition]:

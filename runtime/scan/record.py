@@ -6,8 +6,8 @@ from typing import NamedTuple
 
 from drivers.interface import Sample
 from runtime.events import Event
-from runtime.rig.aims import NO_AIMS, Aims
 from runtime.rig.checked import RecipeStep
+from runtime.rig.outline import NO_OUTLINE, Outline
 from runtime.safety.alarms import Alarm
 from runtime.safety.modes import Mode, Trip
 from runtime.safety.readings import Reading
@@ -53,7 +53,7 @@ class LoopRecord:
     estimates: Mapping[str, EstimateRecord] = field(default_factory=dict)
     reachable: Mapping[str, float] = field(default_factory=dict)
     """Where each measure can rest, of those whose set points are judged to be out of reach."""
-    aims: Aims = NO_AIMS
+    outline: Outline = NO_OUTLINE
     """The selected controller's."""
 
 

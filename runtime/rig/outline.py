@@ -32,7 +32,7 @@ class SoftLimit(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Aims:
+class Outline:
     limits: Mapping[str, SoftLimit] = field(default_factory=dict)
     uncontrolled: Mapping[str, int] = field(default_factory=dict)
     """The measures that are only limited, and their places in the loop."""
@@ -46,7 +46,7 @@ class Aims:
         return [None if place in self.uncontrolled.values() else each for place, each in enumerate(setpoint)]
 
 
-NO_AIMS = Aims()
+NO_OUTLINE = Outline()
 
 
 def declared(settings: Any, loop: LoopContext, models: Mapping[str, Any]) -> Declared:
@@ -63,9 +63,9 @@ def declared(settings: Any, loop: LoopContext, models: Mapping[str, Any]) -> Dec
     )
 
 
-def aims_of(
+def outline_of(
     settings: Any, law: Controller, loop: LoopContext, models: Mapping[str, Any], inputs: Mapping[str, Signal]
-) -> Aims:
+) -> Outline:
     try:
         limits, uncontrolled, units = declared(settings, loop, models)
     except NotRunHere:
@@ -81,9 +81,14 @@ def aims_of(
                 convert = Conversion() if as_it_is else conversion(units[name], signal.unit)
                 ties[name, units[name]] = Tie(signal, convert)
     read = {(each.name, each.unit): Tie(each, Conversion()) for each in (*wired.values(), *loop.measures)}
-    found = {name: _limit(*band, (ties | read).get((name, band[2]))) for name, band in limits.items()}
+    found = {}
+    for name, (low, high, unit) in limits.items():
+        if (name, unit) not in read and name in units:  # as the estimate will be
+            convert = conversion(unit, units[name]) if unit and units[name] else Conversion()
+            low, high, unit = convert(low), convert(high), units[name]
+        found[name] = _limit(low, high, unit, (ties | read).get((name, unit)))
     places = {each.name: place for place, each in enumerate(loop.measures) if each.name in uncontrolled}
-    return Aims(found, places, ties)
+    return Outline(found, places, ties)
 
 
 def _model_of(settings: Any, models: Mapping[str, Any]) -> Any:
@@ -92,5 +97,5 @@ def _model_of(settings: Any, models: Mapping[str, Any]) -> Any:
 
 def _limit(low: float, high: float, unit: str, tie: Tie | None) -> SoftLimit:
     convert = tie.convert if tie else Conversion()
-    lowest, highest = (convert(end) if math.isfinite(end) else None for end in (low, high))
+    lowest, highest = (float(f"{convert(end):.12g}") if math.isfinite(end) else None for end in (low, high))
     return SoftLimit(lowest, highest, tie.input.unit if tie else unit, tie.input.name if tie else None)
