@@ -42,8 +42,8 @@ def lay_out(
             f"{each.name}\nestimate" + f", {each.loop}" * several + f", in {each.unit}" * (uses[each[:3]] > 1)
         )
         layout.panels[labels[each]] = each
-        if true and each in true:
-            layout.overlays[labels[each]].append(Overlay("true", "true", np.array(true[each])))
+        truth = [Overlay("true", "true", np.array(true[each]))] if true and each in true else []
+        layout.overlays[labels[each]] = truth
     for each, numbers in values.items():
         whose, series = f" ({each.loop})" * several, np.asarray(numbers, dtype=float)
         if each.kind != "estimate":

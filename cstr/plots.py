@@ -14,7 +14,7 @@ Series = Mapping[str, Sequence[float]]
 
 _LIMIT = {"color": "#a86400", "linestyle": "-.", "linewidth": 1.2, "drawstyle": "steps-post"}
 _OVERLAY_STYLES: dict[str, dict[str, Any]] = {
-    "estimate": {"color": "C9", "linewidth": 1.2},
+    "estimate": {"color": "#c2399b", "linewidth": 1.2},
     "true": {"color": "0.2", "linestyle": "--", "linewidth": 1},
     "readings": {"color": "k", "linestyle": "", "marker": "o", "markersize": 3.5},
     "low": _LIMIT,
@@ -73,10 +73,13 @@ def plot_trends(
         error.set_ylim(*_error_scale(above))
     for index, (name, values) in enumerate(outputs.items()):
         panel = next(panels)
-        panel.step(times, values, where="post", color=("C3", "C2", "C4")[index % 3], linewidth=1)
+        if name in overlays:
+            panel.plot(times, values, color="C0", linewidth=1.2)
+        else:
+            panel.step(times, values, where="post", color=("C3", "C2", "C4")[index % 3], linewidth=1)
         panel.set_ylabel(axis_label(name, units[name]))
         panel.ticklabel_format(axis="y", useOffset=False)
-        if name in overlays:
+        if overlays.get(name):
             _overlay(panel, times, overlays[name])
             panel.legend(loc="best", fontsize=8, ncols=3)
     for panel in rows:

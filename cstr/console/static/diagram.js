@@ -12,7 +12,7 @@ const PLACES = [
   ["probe", ({ controlled }) => controlled],
   ["stirrer", ({ name }) => /stir|agitat/i.test(name)],
   ["bottle", named("input", /bottle|balance|scale/i)],
-  ["feed", (signal) => named("output", /feed|dos(e|ing)|pump/i)(signal) && !/cool|chill|jacket|bath|heat|out|drain|vac/i.test(signal.name)],
+  ["feed", (signal) => named("output", /feed|dos(e|ing)|pump|^flow$/i)(signal) && !/cool|chill|jacket|bath|heat|out|drain|vac/i.test(signal.name)],
   ["feed", ({ name }) => /feed|inlet|dosing/i.test(name) && !/jacket/i.test(name)],
   ["heater", named("output", /heat/i)],
   ["coil", named("output", /cool|chill/i)],

@@ -13,7 +13,7 @@ export const asList = (value) => (Array.isArray(value) ? value : [value]);
 export function numberText(value, range, fine = false) {
   if (value == null) return "–";
   const span = range ? range[1] - range[0] : Math.abs(value) || 1;
-  const decimals = span < 1e4 ? Math.max(2 - Math.floor(Math.log10(span)), 1) + Number(fine) : 0;
+  const decimals = span < 5e3 ? Math.max(2 - Math.floor(Math.log10(span)), 1) + Number(fine) : 0;
   const text = decimals > 6 || Math.abs(value) >= 1e7 ? value.toExponential(2) : value.toFixed(decimals);
   return text.replace(/^-(?=[0.]*$)/, "").replace("-", "−");
 }

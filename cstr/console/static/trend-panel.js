@@ -138,7 +138,7 @@ export function trendPanel(signal, first, timed) {
     },
     axes: [
       { ...axis, space: 84, size: timed ? 28 : 0, gap: 8, values: timed ? timeLabels : () => [] },
-      { ...axis, space: signal.loop ? 34 : 22, size: MARGINS.left, values: (_plot, values) => values.map(shortNumber) },
+      { ...axis, space: signal.loop ? 34 : estimated ? 16 : 22, size: MARGINS.left, values: (_plot, values) => values.map(shortNumber) },
     ],
     // The last is drawn on top.
     series: [{}, ...lines.map((line) => ({ ...line, dash: line.dash?.map((n) => n * devicePixelRatio), points: line.points ?? { show: false } })).reverse()],
