@@ -10,7 +10,7 @@ from controllers.interface import Proposal
 from runtime.records.files import RECORDS
 from runtime.records.store import Entry, RunHeader, Store, Timed
 from runtime.scan.start import Start
-from tests.rigs import bath
+from tests.rigs import bath, bath_text
 
 
 class Believer:
@@ -28,10 +28,12 @@ class Believer:
 
 
 def believing(law, rig=None):
-    """The law stands in for the selected controller of the loop `bath`."""
+    """The law stands in for the selected controller of the rig's one loop."""
     rig = rig or bath()
-    loop = rig.loops["bath"]
-    return replace(rig, loops={"bath": replace(loop, controllers={**loop.controllers, loop.controller: law})})
+    loop = rig.only_loop
+    return replace(
+        rig, loops={loop.name: replace(loop, controllers={**loop.controllers, loop.controller: law})}
+    )
 
 
 def record_run(folder, rig, scans, began=1.7e9, max_size=None):
@@ -42,3 +44,37 @@ def record_run(folder, rig, scans, began=1.7e9, max_size=None):
             store.append(entries[first : first + 250])
             if max_size:
                 store.trim(max_size)
+
+
+def column_text(**controller):
+    """Three measures and two drives. `level` is only limited, and `top` cannot reach its set point."""
+
+    def point(table, address, unit, **more):
+        place = {"device": "plc", "table": table, "address": address, "type": "float32"}
+        return place | {"unit": unit, "range": [0, 100]} | more
+
+    def lag(gain):
+        return {"gain": gain, "time_constants": ["4 s"]}
+
+    law = {
+        "kind": "eldmc",
+        "model": "column",
+        "horizon": 10,
+        "moves": 2,
+        "weights": {"level": 0, "bottom": 5},
+    }
+    law |= {"state_limits": {"level": {"high": 30}}} | controller
+    loop = {"measure": ["level", "top", "bottom"], "drive": ["reflux", "steam"], "setpoint": [5, 60, 20]}
+    inputs = {
+        "level": point("input", 0, "cm"),
+        "top": point("input", 2, "%"),
+        "bottom": point("input", 4, "%"),
+    }
+    return bath_text(
+        inputs={"temperature": None, "ambient": None} | inputs,
+        outputs={"heater": None}
+        | {name: point("holding", 2 * n, "%", safe=0) for n, name in enumerate(("reflux", "steam"))},
+        models={"column": {"kind": "transfer-matrix", "elements": [[lag(1), 0], [lag(1), 0], [0, lag(1)]]}},
+        loops={"bath": None, "column": loop | {"start": "auto", "controllers": {"eldmc": law}}},
+        interlocks={"hot": None},
+    )

@@ -24,11 +24,13 @@ class ReachWatch:
         self._latest: dict[str, tuple[Signal, float, float]] = {}
         self._since_worded = 0
 
+    @property
+    def is_counting(self) -> bool:
+        return bool(self._counts)
+
     def observe(
         self, loop: LoopContext, setpoint: Sequence[float], reachable: Vector | None, ignored: Collection[str]
     ) -> None:
-        if reachable is None and not self._counts:
-            return
         window = max(_WINDOW_PERIODS, _WINDOW_SECONDS / loop.period)
         rests = setpoint if reachable is None else reachable.tolist()
         for signal, wanted, rest in zip(loop.measures, setpoint, rests, strict=True):

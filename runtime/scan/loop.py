@@ -195,13 +195,8 @@ class LoopRun:
             applied = {**applied, **achieved}
         self._demand = self._demand_of(applied)
         self.supervisor.commit(self._demand.copy())
-        if proposal := self._proposal:
-            self._estimated = self._estimates.kept(
-                proposal.estimates, self.supervisor.selected, self._outline
-            )
-            if proposal.reachable is not None or not proposal.warning:  # a failed solve has found nothing
-                ignored = self._outline.uncontrolled
-                self._reach.observe(self.loop.context, self.setpoint.value, proposal.reachable, ignored)
+        if self._proposal:
+            self._take_remarks(self._proposal)
         self._following = self._is_inner and self._proposal is not None and self._has_room(readings)
 
     def record(self, mode: Mode) -> LoopRecord:
@@ -231,6 +226,14 @@ class LoopRun:
         if self._reach.condition:
             present[f"reach:{self.loop.name}"] = self._reach.condition
         return present
+
+    def _take_remarks(self, proposal: Proposal) -> None:
+        law, given = self.supervisor.selected, proposal.estimates
+        self._estimated = self._estimates.kept(given, law, self._outline) if given else {}
+        # A solve that failed has found nothing either way.
+        if proposal.reachable is not None or (self._reach.is_counting and not proposal.warning):
+            ignored = self._outline.uncontrolled
+            self._reach.observe(self.loop.context, self.setpoint.value, proposal.reachable, ignored)
 
     def _lead(self, modes: Modes) -> None:
         self._leading = all(modes.of(inner) is Mode.AUTO for inner in self.loop.beneath)

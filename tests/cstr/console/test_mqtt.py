@@ -11,9 +11,10 @@ from paho.mqtt.enums import CallbackAPIVersion
 
 from cstr.console.link import Sighting
 from cstr.console.mqtt import Broker, Publisher
+from tests.believers import Believer, believing
 from tests.cstr.console.bench import Staged, web
 from tests.needs import program
-from tests.rigs import bath, eventually, started
+from tests.rigs import eventually, started
 
 
 def free_port():
@@ -52,7 +53,7 @@ def subscriber(port):
 
 
 def test_values_alarms_and_the_last_will_survive_a_broker_restart(tmp_path):
-    port, rig = free_port(), bath()
+    port, rig = free_port(), believing(Believer(estimates={"fouling": (0.8, "kW/K")}))
     (tmp_path / "rig.yaml").write_text(rig.text)
     options = ("--state-dir", tmp_path, "--port", 0, "--mqtt", f"mqtt://127.0.0.1:{port}", "--json")
 
@@ -71,6 +72,8 @@ def test_values_alarms_and_the_last_will_survive_a_broker_restart(tmp_path):
             eventually(lambda: published(latest, "values").get("tick") == tick)
             temperature = published(latest, "values")["inputs"]["temperature"]
             assert temperature == {"value": 42.5, "unit": "degC", "quality": "good"}
+            fouling = published(latest, "values")["loops"]["bath"]["estimates"]["fouling"]
+            assert fouling == {"value": 0.8, "unit": "kW/K", "input": None}
             assert (
                 published(latest, "values")["recipe"]
                 is published(latest, "values")["outputs"]["heater"]["held_by"]

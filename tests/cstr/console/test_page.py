@@ -11,7 +11,9 @@ from playwright.sync_api import expect
 
 from cstr import Client
 from hil.scenario import load_scenario
+from runtime.rig.load import parse_rig
 from runtime.safety.outcome import Outcome
+from tests.believers import Believer, believing, column_text
 from tests.cstr.console.bench import TOKENS, Staged, console, simulated
 from tests.cstr.console.browser import PATIENCE_MS, chromium
 from tests.cstr.console.odd_rig import LONG, MARKUP, odd_rig
@@ -361,3 +363,35 @@ def test_the_sound_is_asked_for_and_ends_with_an_acknowledgement(page, tmp_path)
         staged.tick(temperature=33)
         expect(page.locator(".measured")).to_contain_text("33.0")
         assert page.evaluate("tones") == heard
+
+
+def test_estimates_limits_and_a_set_point_out_of_reach(page, tmp_path):
+    many = {f"x{n}": (n, "") for n in range(20)}
+    estimates = {"heat_release": (3.5, "kW"), "top": (21, "%"), **many, MARKUP: (7.2e10, "1/min")}
+    law = Believer(estimates=estimates, reachable=[5, 30, 20])
+    rig = believing(law, parse_rig(column_text(), tmp_path / "rig.yaml"))
+    with Staged(rig, tmp_path) as staged, console(tmp_path) as client:
+        for _ in range(30):
+            staged.tick()
+        staged.record()
+        page.set_viewport_size(PHONE)
+        page.goto(f"{client.base_url}#token={TOKENS.operate}")
+        loop, legends = page.get_by_label("Loop column"), page.locator(".legend")
+        expect(loop).to_contain_text("Set point out of reach: it can rest at 30.0 %")
+        expect(loop.get_by_text("Not controlled").first).to_be_visible()
+        expect(loop.get_by_label("Set point of level")).to_be_hidden()
+        expect(legends.nth(0)).to_contain_text("high limit30.0")
+        expect(legends.nth(1)).to_contain_text("estimate21.0")
+        expect(legends.nth(5)).to_contain_text("heat_release, estimated3.500 kW")
+        expect(legends.nth(6)).to_have_text(f"{MARKUP}, estimated7.200e10 1/minaxis × 1e10")  # noqa: RUF001
+        page.get_by_text("Estimates: 4 of 22 shown").click()
+        button(page, "x3").click()
+        expect(legends).to_have_count(10)
+        assert page.evaluate("document.documentElement.scrollWidth") == PHONE["width"]
+        enter(loop, "Set point of top", "25")
+        expect(loop).to_contain_text("Set point 25.00")
+        metrics = client.get("metrics").text
+    assert re.search(r'cstr_loop_estimate{estimate="heat_release".*unit="kW"} 3.5', metrics)
+    assert re.findall(r'cstr_loop_(setpoint|reachable){input="(\w+)"', metrics) == [
+        ("setpoint", "top"), ("setpoint", "bottom"), ("reachable", "top"),
+    ]  # fmt: skip
