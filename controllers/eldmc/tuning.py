@@ -201,7 +201,9 @@ def warnings(job: Job) -> Iterator[SettingError]:
         if not known.error_bounds.any():
             cause = "there are no error bounds, so the weights are robust only for an exact model"
             yield SettingError(cause, "Give `error_bounds` or `other_models`.", "move_weights")
-    elif not weights_suffice(known, np.resize(settings.move_weights, settings.moves), settings.horizon):
+    elif isinstance(settings.move_weights, list) and not weights_suffice(
+        known, np.resize(settings.move_weights, settings.moves), settings.horizon
+    ):
         yield SettingError(
             f"these weights do not guarantee stability, which takes {needed[0]:.4g} to {needed[-1]:.4g}",
             "The loop may still be stable. For the guarantee, write `robust` or run `cstr tune`.",
@@ -224,7 +226,7 @@ def _guaranteed(job: Job, known: Uncertainty, choice: Choice) -> dict[str, Any]:
     if isinstance(job.model, PhysicalSpec):  # only a reactor says where it would rest
         model = job.model.wired(job.context)
         point = job.model.point(model, job.context)
-        rest = model.outputs[0].to_loop(point.state[model.index(job.model.output)])
+        rest = model.outputs[0].to_loop(model.value_at(job.model.output, point))
         rest += known.gain * float((limits.lower[0] + limits.upper[0]) / 2 - model.channels_at(point)[0])
         low, high = rest - known.reach, rest + known.reach
         found["disturbances_at_the_setpoint"] = [setpoint - high, setpoint - low]
