@@ -146,6 +146,7 @@ class PhysicalSpec(Section):
             measured_states=tuple(_port(name, shown, signal) for name, signal in loop.states.items()),
             output_delay=self.output_delay,
             euler=euler,
+            section=self,
         )
         check_delays(model.delays, loop.period)
         return model

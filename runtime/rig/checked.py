@@ -31,6 +31,9 @@ class Input(Signal):
     expression: Node | None = None
     entered: bool = False
     expires: float | None = None
+    analysed: bool = False
+    """The config calls it an analyser."""
+    counter: str | None = None
     is_difference: bool = False
     """Of two temperatures, so that 3 degC is 3 K."""
 
@@ -152,6 +155,11 @@ class Loop:
     """By controller."""
 
     @cached_property
+    def reads(self) -> tuple[str, ...]:
+        """Its measures and further states."""
+        return tuple(signal.name for signal in (*self.context.measures, *self.context.states.values()))
+
+    @cached_property
     def outputs(self) -> list[str]:
         return [name for drive in self.drives if not drive.inner for name in drive.curves]
 
@@ -203,7 +211,11 @@ class Rig:
     @property
     def seldom_inputs(self) -> list[str]:
         """Those that have no new reading in most periods."""
-        return [name for name, signal in self.inputs.items() if signal.entered or signal.every > self.period]
+        return [
+            name
+            for name, signal in self.inputs.items()
+            if signal.entered or signal.analysed or signal.every > self.period
+        ]
 
     @property
     def computed_in_order(self) -> list[Input]:
