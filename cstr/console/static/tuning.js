@@ -6,6 +6,9 @@ import { field, sendsOnSubmit } from "./forms.js";
 
 const IDENTITY = ["kind", "file", "class"]; // changing these would make it another controller
 
+// A rate constant's bounds come with all their zeros.
+const shortened = (text) => text.replace(/(?<![\w.])\d{8,}(\.0)?(?![\w.])/g, (long) => Number(long).toExponential().replace("+", ""));
+
 // [controller, its keys], for each controller that has any to change.
 export const tunable = (loop) =>
   Object.entries(loop.tuning ?? {})
@@ -29,7 +32,7 @@ export function tuner(loop, [name, keys]) {
   });
   const node = el("details", { "aria-label": `Tuning of ${name}` }, el("summary", {}, `Tune ${name}`), form);
   function show({ tuning }) {
-    keys.forEach((key, index) => setText(values[index], withDegrees(tuning[name][key] || "–")));
+    keys.forEach((key, index) => setText(values[index], withDegrees(shortened(tuning[name][key] || "–"))));
   }
   return { node, show };
 }
