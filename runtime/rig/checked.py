@@ -12,6 +12,7 @@ from config.yaml_file import Keys
 from controllers.context import LoopContext, Signal
 from controllers.interface import Controller
 from runtime.rig.curves import Curve, Drive
+from runtime.rig.outline import Outline
 
 if TYPE_CHECKING:
     from runtime.rig.sections import RigFile
@@ -150,6 +151,8 @@ class Loop:
     programs: Mapping[str, tuple[Step, ...]]
     program: str | None
     heating_check: HeatingCheck | None
+    outlines: Mapping[str, Outline] = field(default_factory=dict)
+    """By controller."""
 
     @cached_property
     def reads(self) -> tuple[str, ...]:
@@ -204,6 +207,15 @@ class Rig:
     @property
     def wired_inputs(self) -> dict[str, Input]:
         return {name: self.inputs[name] for name in self.file.wired_inputs}
+
+    @property
+    def seldom_inputs(self) -> list[str]:
+        """Those that have no new reading in most periods."""
+        return [
+            name
+            for name, signal in self.inputs.items()
+            if signal.entered or signal.analysed or signal.every > self.period
+        ]
 
     @property
     def computed_in_order(self) -> list[Input]:
