@@ -97,5 +97,5 @@ VAN_DE_VUSSE = Reactor(
     conditions={"feed": 5.1, "feed_temperature": 130.0},
     period=10 / 3600,
     substeps=1,
-    hottest=136.0,
+    hottest=135.0,
 )

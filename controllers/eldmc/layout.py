@@ -14,6 +14,7 @@ from controllers.eldmc.target import Aims, drive_spans
 from controllers.interface import Limits, Matrix, Vector
 
 _FAINTEST = 1e-6  # of an effect at the operating point: less is not scaled up any further
+_END_PRICE = 10.0  # times that of a like error through the whole plan
 _EASING, _FIRM_GRIP = 0.9, 0.4
 _LEAST_USE = (
     0.01  # a drive that serves only a limit is priced as if it had this share of the best one's effect
@@ -48,6 +49,11 @@ class Tuning:
         return len(self.move_weights[0].each)
 
     @property
+    def loose_end(self) -> bool:
+        """There is a spare drive with nowhere to rest, so many outputs meet the end condition."""
+        return self.end_condition and len(self.move_weights) > len(self.aims.ranked) + len(self.aims.resting)
+
+    @property
     def grid(self) -> Grid:
         if self.blocks:
             return Grid.in_blocks(self.moves, self.horizon, *self.blocks)
@@ -64,16 +70,18 @@ class Posed(NamedTuple):
     """The largest effect that a whole span of a drive has on each quantity."""
     scaling: Matrix
     """From an `effect` to shares of that."""
+    ends: list[list[float]]
+    """The rows of a loose end condition."""
 
 
 class Layout:
-    """The rows come in groups that share a band: each drive's levels and its last one, each controlled
-    measure's points, and each limit's.
+    """The rows come in groups that share a band: each drive's levels and its last one, each row of a
+    loose end condition, each controlled measure's points, and each limit's.
 
     Solvers' tolerances are absolute, so all is in shares of a drive's span, or of the largest effect of one.
     """
 
-    def __init__(self, effect: Matrix, limits: Limits, tuning: Tuning) -> None:
+    def __init__(self, effect: Matrix, limits: Limits, tuning: Tuning, ends: int) -> None:
         """`effect` is the dynamic matrix at the operating point."""
         aims, grid, moves = tuning.aims, tuning.grid, tuning.moves
         spans, points = np.array(drive_spans(limits)), len(grid.points)
@@ -85,7 +93,7 @@ class Layout:
         self._max_move = travel.ravel() / self.spans
         self.watched = [*aims.ranked, *(bound.quantity for bound in aims.bounds)]
         """The quantity behind each group of points."""
-        sizes = [moves - 1, 1] * len(spans) + [points] * len(self.watched)
+        sizes = [moves - 1, 1] * len(spans) + [1] * ends + [points] * len(self.watched)
         self.groups = np.repeat(np.arange(len(sizes)), sizes)
         self.first_point = len(self.groups) - points * len(self.watched)
         self.easing = np.ravel(
@@ -93,7 +101,11 @@ class Layout:
         )
         """How much of a slight excess the last rows let stand, or noise at a limit would jolt the drives."""
         self._levels = block_diag(*[np.tri(moves)] * len(spans))
-        self._hard = np.full(len(self.spans), math.inf)
+        # A loose end is priced and not hard, as a move limit may put it out of reach.
+        self._fixed_prices = np.repeat(
+            [math.inf, _END_PRICE * grid.error_weights.sum()], [len(self.spans), ends]
+        )
+        self._fixed_scales = np.append(self.spans, np.ones(ends))
         self._point_weights = grid.error_weights
         self._weights = np.pad(aims.weights, (0, len(effect) - len(aims.weights)))
         self._relative = np.array([[each.relative] for each in tuning.move_weights])
@@ -101,7 +113,7 @@ class Layout:
         self._spans = spans
         self._faintest = _FAINTEST * self._reaches(effect)
 
-    def pose(self, effect: Matrix) -> Posed:
+    def pose(self, effect: Matrix, ends: list[list[float]]) -> Posed:
         aims, watched = self._aims, self.watched
         reaches = np.maximum(self._reaches(effect), self._faintest)
         reach, uses = reaches.max(axis=1), (reaches * self._weights[:, None]).max(axis=0)
@@ -109,20 +121,26 @@ class Layout:
         uses = np.maximum(uses / unit, _LEAST_USE)
         errors = [aims.weights[each] * reach[each] / unit for each in aims.ranked]
         prices = [
-            self._hard,
+            self._fixed_prices,
             *(price * self._point_weights for price in (*errors, *(bound.weight for bound in aims.bounds))),
         ]
         scaled = self.spans / reach[:, None, None]
         program = Program(
-            np.concatenate([self._levels, *(effect * scaled)[watched]]),
+            np.concatenate(
+                [
+                    self._levels,
+                    *([np.repeat(ends, self._moves, axis=1)] if ends else ()),
+                    *(effect * scaled)[watched],
+                ]
+            ),
             np.concatenate(prices),
             (
                 self._move_weights * np.where(self._relative, uses[:, None], self._spans[:, None] / unit)
             ).ravel(),
             self._max_move,
         )
-        scales = np.concatenate([self.spans, reach[watched].repeat(len(self._point_weights))])
-        return Posed(effect, program, scales, reach, scaled)
+        scales = np.concatenate([self._fixed_scales, reach[watched].repeat(len(self._point_weights))])
+        return Posed(effect, program, scales, reach, scaled, ends)
 
     def _reaches(self, effect: Matrix) -> Matrix:
         """Quantities x drives."""

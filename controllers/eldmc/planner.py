@@ -4,11 +4,12 @@ from collections.abc import Mapping, Sequence
 
 import numpy as np
 
+from controllers.eldmc.ending import LooseEnd
 from controllers.eldmc.layout import Layout, Tuning
 from controllers.eldmc.program import SolveFailed, SolveLate, Solver
 from controllers.eldmc.ranking import Band
 from controllers.eldmc.resting import Returns
-from controllers.eldmc.target import Target
+from controllers.eldmc.target import Target, drive_spans
 from controllers.interface import Limits, Matrix, Observation, Proposal, Vector
 from controllers.models.linear import LinearModel
 
@@ -33,8 +34,10 @@ class Planner:
         """`leads` are how far ahead each measure's points take the set point from, if the law looks ahead."""
         self._limits = self._own_limits = limits
         self._tuning, self._solver, self._leads = tuning, solver, leads
-        self._layout = Layout(effect, limits, tuning)
-        self._posed = self._first_posed = self._layout.pose(effect)
+        self._loose_end = LooseEnd(tuning.aims, drive_spans(limits)) if tuning.loose_end else None
+        ends = self._loose_end.unknown if self._loose_end else []
+        self._layout = Layout(effect, limits, tuning, len(ends))
+        self._posed = self._first_posed = self._layout.pose(effect, ends)
         self._limited = [(bound.low, bound.high) for bound in tuning.aims.bounds]
         self._returns = Returns(tuning.aims, limits, tuning.grid.points[-1])
         starts = tuning.grid.starts
@@ -65,7 +68,7 @@ class Planner:
     def effect_near(self, effect: Matrix) -> Matrix:
         """The dynamic matrix that the next solve will use: this one, or the last if it is much the same."""
         if not (np.abs(effect - self._posed.effect) * self._posed.scaling).max() <= _SAME_EFFECT:
-            self._posed = self._layout.pose(effect)
+            self._posed = self._layout.pose(effect, self._posed.ends)
         return self._posed.effect
 
     def solve(
@@ -80,6 +83,13 @@ class Planner:
         """The best moves from `base`. `unmoved` is the prediction without them."""
         if observation.time_limit <= 0:
             raise SolveLate
+        loose_end = self._loose_end
+        if (
+            loose_end
+            and target
+            and (rows := loose_end.rows(target, self._posed.ends)) is not self._posed.ends
+        ):
+            self._posed = self._layout.pose(self._posed.effect, rows)
         layout, posed, aims = self._layout, self._posed, self._tuning.aims
         wanted = [(setpoints[measure], setpoints[measure]) for measure in aims.ranked]
         if target and not target.in_reach:
@@ -126,7 +136,8 @@ class Planner:
     def _drive_bands(
         self, base: list[float], target: Target | None, returns: Mapping[int, float]
     ) -> list[Band]:
-        """From `base`: each drive's room, and where it must end."""
+        """From `base`: each drive's room and where it must end, and then the rows of a loose end."""
+        loose = self._loose_end is not None and target is not None and target.in_reach
         limits, bands = self._limits, list[Band]()
         ends = zip(base, limits.lower.tolist(), limits.upper.tolist(), self._layout.travel, strict=True)
         for drive, (start, lower, upper, travel) in enumerate(ends):
@@ -134,11 +145,11 @@ class Planner:
             if step := returns.get(drive):
                 down, up = (min(step, up), up) if step > 0 else (down, max(step, down))
             last = (down, up)
-            if target and self._tuning.end_condition:
+            if target and self._tuning.end_condition and (not loose or drive in self._tuning.aims.resting):
                 total = min(max(target.drives[drive] - start, down, -travel), up, travel)
                 last = (total, total)
             bands += [(down, up), last]
-        return bands
+        return bands + (self._loose_end.bands(target if loose else None, base) if self._loose_end else [])
 
 
 def levels_after(moves: Vector, base: Vector) -> Matrix:

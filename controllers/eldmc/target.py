@@ -42,6 +42,12 @@ class Target(NamedTuple):
     measures: list[float]
     """The set points, but for those that are out of reach."""
     in_reach: bool
+    origin: Sequence[float]
+    """The drives at which the problem was posed."""
+    settled: Sequence[float]
+    """Where each quantity would settle under those."""
+    gains: Sequence[Sequence[float]]
+    """Each quantity's, for a whole span of each drive."""
 
     @property
     def reachable(self) -> Vector | None:
@@ -72,7 +78,7 @@ class TargetProblem:
         setpoints: Sequence[float],
         ranges: Sequence[Band] = (),
     ) -> Target:
-        """Each quantity would settle there under `drives`. Its `gains` are for a whole span of each drive."""
+        """`ranges` take the place of the drives' own."""
         aims, own, count = self._aims, self._own_slopes, len(drives)
         found = in_order_of_rank(
             [
@@ -92,4 +98,4 @@ class TargetProblem:
         for measure, value in zip(aims.ranked, found[count + len(self._limited) :], strict=False):
             if not math.isclose(value, setpoints[measure], abs_tol=1e-9 * max(map(abs, gains[measure]))):
                 measures[measure], in_reach = value, False
-        return Target(found[:count], measures, in_reach)
+        return Target(found[:count], measures, in_reach, tuple(drives), settled, gains)

@@ -40,7 +40,7 @@ class NonlinearEldmc:
     ) -> None:
         """`further` are the quantities that have a limit and are not measures."""
         self._filter, model, grid = estimator, estimator.model, tuning.grid
-        self._measures, self._blocked = len(model.outputs), grid.blocked
+        self._measures, self._blocked, self._loose_end = len(model.outputs), grid.blocked, tuning.loose_end
         self._lead = in_periods(model.delays[0], model.period)
         self._prediction_ticks = round(self._lead + estimator.delay) + grid.points[-1]
         # Only a disturbance on its way can make the signals differ from step to step.
@@ -84,9 +84,11 @@ class NonlinearEldmc:
         signals = [estimator.spans(rows, at, at + 0.5)[0][0] for at in self._middles]
         ahead = self._prediction_ticks if self._blocked else 0
         setpoints = [observation.setpoint_ahead(ahead, measure) for measure in range(self._measures)]
-        target = self._target(held, signals[-1], setpoints)
+        levels = planner.rest_of_plan(base)
+        # Where many outputs would hold the target, the one that matters is where the plan ends.
+        target = self._target(levels[:, -1] if self._loose_end else held, signals[-1], setpoints)
         try:
-            moves, prediction = self._plan(observation, base, signals, setpoints, target)
+            moves, prediction = self._plan(observation, base, levels, signals, setpoints, target)
         except SolveFailed as failure:
             self._path.forget()
             if self._blocked:  # with no plan, it must not run ahead of a ramp
@@ -106,18 +108,19 @@ class NonlinearEldmc:
         self._filter.commit(applied)
 
     def _target(self, held: Vector, signals: Sequence[float], setpoints: list[float]) -> Target | None:
-        return self._steady.find(held.tolist(), signals, setpoints) if self._steady else None
+        return self._steady.find(held.tolist(), signals, setpoints, self._loose_end) if self._steady else None
 
     def _plan(
         self,
         observation: Observation,
         base: Vector,
+        levels: Matrix,
         signals: Sequence[Sequence[float]],
         setpoints: list[float],
         target: Target | None,
     ) -> tuple[Vector, Vector]:
         """The moves, and where the measures will be at the plan's end."""
-        planner, levels = self._planner, self._planner.rest_of_plan(base)
+        planner = self._planner
         moves = ((levels - base[:, None]) @ self._differences).ravel()
         self._path.move_on(observation.elapsed)
         for _ in range(_PASSES):

@@ -60,9 +60,13 @@ class SteadyTarget:
     def forget(self) -> None:
         self._search = None
 
-    def find(self, held: list[float], signals: Sequence[float], setpoints: Sequence[float]) -> Target | None:
-        """None if there is no steady state, or it is not found yet."""
+    def find(
+        self, held: list[float], signals: Sequence[float], setpoints: Sequence[float], loose: bool
+    ) -> Target | None:
+        """None if there is no steady state, or it is not found yet. A `loose` one stays near to `held`."""
         last, present = self._search, _Search(self._filter.state, held, [1.0] * len(held), [0.0] * len(held))
+        if last and loose:
+            last.drives = list(held)
         # Of several steady states the plan must end at the one in reach, so the search often begins afresh.
         self._continued = (
             (self._continued + 1) % _AFRESH_EVERY if last and setpoints == self._setpoints else 0
