@@ -11,7 +11,7 @@ from controllers.interface import Controller
 
 NAME = "van-de-vusse"
 SEEDS = (1, 2, 3)
-_LIMIT = 136.0  # degC
+_LIMIT = 135.0  # degC
 _HALF_A_COUNT = 0.05  # K: no law can tell an excess this small from none
 
 
@@ -23,20 +23,27 @@ class Score(NamedTuple):
     cooling_travel: float
 
 
-def score(controller: Controller | None = None, seeds: tuple[int, ...] = SEEDS) -> Score:
+def score(name: str, controller: Controller | None = None, seeds: tuple[int, ...] = SEEDS) -> Score:
     """Of the true signals: means over the seeds, but for the worst excess."""
     rows = []
     for seed in seeds:
-        trace = run(varied(NAME, LAW, seed=seed), controller)
+        trace = run(varied(NAME, name, seed=seed), controller)
         over = np.maximum(np.array(trace.inputs["temperature"]) - _LIMIT, 0)
         rows.append([iae(trace), over.max(), over.sum() * trace.rig.period, *travels(trace)])
     return Score(*np.mean(rows, axis=0).tolist())._replace(worst_excess=float(np.max(rows, axis=0)[1]))
 
 
 def measure(with_peers: bool = True) -> list[Figure]:
-    ours = score()
+    return [
+        *_compared(LAW, "VAN_DE_VUSSE", with_peers),
+        *_compared("resting-flow", "RESTING_FLOW", with_peers),
+    ]
+
+
+def _compared(name: str, setup: str, with_peers: bool) -> list[Figure]:
+    ours = score(name)
     titles = [
-        "IAE on van de Vusse, mol s/L",
+        f"IAE on van de Vusse under `{name}`, mol s/L",
         f"Worst / integrated excess over {_LIMIT:g} degC",
         "Travel of the flow / the cooling",
     ]
@@ -44,7 +51,7 @@ def measure(with_peers: bool = True) -> list[Figure]:
         return [Figure(title, shown, why) for title, shown in zip(titles, _shown(ours), strict=True)]
     from benchmarks.peers import nmpc, setups
 
-    theirs = score(nmpc.DoMpc(setups.VAN_DE_VUSSE))
+    theirs = score(name, nmpc.DoMpc(getattr(setups, setup)))
     kept = (
         ours.worst_excess <= theirs.worst_excess + _HALF_A_COUNT
         and ours.excess <= theirs.excess + 60 * _HALF_A_COUNT

@@ -18,9 +18,10 @@ VAN_DE_VUSSE = Setup(
     reactors.VAN_DE_VUSSE,
     Noise(0.002, 0.06, {"feed": 0.008, "feed_temperature": 0.03}),
     move_costs=[3, 1.5e-4],
-    rests={"flow": (18.83, 0.005)},
     excess_cost=1e4,
     knee=10,
 )
-VAN_DE_VUSSE_SQUARED = replace(VAN_DE_VUSSE, move_costs=[20, 3e-4], rests={"flow": (18.83, 0.03)}, knee=None)
+RESTING_FLOW = replace(VAN_DE_VUSSE, move_costs=[3, 1e-5], rests={"flow": (18.83, 0.2)})
+"""A pull that is strong enough to bring the flow back."""
+VAN_DE_VUSSE_SQUARED = replace(VAN_DE_VUSSE, move_costs=[20, 3e-4], knee=None)
 """The usual cost. With cheaper moves it cuts the flow for a quick gain, until the set point is lost."""

@@ -11,6 +11,7 @@ from controllers.models.physical import OperatingPoint, PhysicalModel
 from controllers.models.slopes import Slopes, sampled
 
 _UNREAD_AT_START = 0.05  # the share by which a state with no sensor may be out
+_UNREAD_KELVIN = 2.0  # the same for a jacket or a wall, whose distance from absolute zero says nothing
 _STATE_NOISE = 0.1  # in a period, as a share of what the keenest sensor could just see
 _BETWEEN_SAMPLES = 2.0  # how far a drift moves an analyser's reading, in its noise: the gain is over 0.8
 _SAMPLES_TO_SHOW = 3  # on a plant slower than that, a drift is not judged by its first effect
@@ -97,7 +98,12 @@ def noise_for(
     biased = [name for name in readings if name not in owners]
     disturbances = np.array([*drifts[drifting], *unmeasured.values(), *(changes[name] for name in biased)])
     waits = np.array([*between[drifting], *(intervals.get(name, 1.0) for name in (*unmeasured, *biased))])
-    unknown = [readings.get(name, _UNREAD_AT_START * sizes[index]) for index, name in enumerate(names)]
+    unknown = [
+        readings.get(
+            name, _UNREAD_KELVIN if unit == "K" and name != "temperature" else _UNREAD_AT_START * size
+        )
+        for (name, unit), size in zip(reactor.STATES.items(), sizes, strict=True)
+    ]
     states = _STATE_NOISE * drifts * load_periods * np.abs(held.diagonal())
     sized = Noise(
         readings,

@@ -39,13 +39,14 @@ loops:
         moves: 5
         horizon: 12
         blocks: {first: 10 s, span: 400 s}
-        estimator: {load_time: 1 min, noise: {b: 0.002 mol/L, temperature: 0.06 K}, unmeasured: {feed: 0.008 mol/L}}
+        estimator: &estimator
+          {load_time: 1 min, noise: {b: 0.002 mol/L, temperature: 0.06 K}, unmeasured: {feed: 0.008 mol/L}}
       resting-flow:  # keeps the throughput, as far as the set point and the limit allow
         kind: nonlinear-eldmc
         model: reactor
         state_limits: {temperature: {high: 135 degC}}
         rest_at: {flow: 18.83 1/h}
-        estimator: {learn: {forming: {}}}
+        estimator: *estimator
 
 interlocks:
   over_temperature: {input: temperature, above: 150 degC}
