@@ -1,5 +1,6 @@
 """The program on HiGHS: one model is kept, so each solve starts from the last one's basis."""
 
+from operator import sub
 from typing import Any
 
 import highspy
@@ -17,6 +18,7 @@ _OPTIONS: dict[str, Any] = {
     "simplex_scale_strategy": 0,  # the program comes scaled
     "simplex_dual_edge_weight_strategy": 1,  # Devex, whose weights cost nothing to begin
 }
+_STATUS = highspy.HighsModelStatus
 _FORM = (int(highspy.MatrixFormat.kColwise), int(highspy.ObjSense.kMinimize), 0.0)
 
 
@@ -45,16 +47,16 @@ class HighsSolver:
         # HiGHS measures its limit against all the time that it has ever run.
         highs.setOptionValue("time_limit", highs.getRunTime() + time_limit)
         highs.run()
-        if (status := highs.getModelStatus()) == highspy.HighsModelStatus.kNotset:
+        if (status := highs.getModelStatus()) == _STATUS.kNotset:
             # Another user has started HiGHS's one pool with more threads. Zero accepts any pool.
             highs.setOptionValue("threads", 0)
             highs.run()
             status = highs.getModelStatus()
-        if status != highspy.HighsModelStatus.kOptimal:
-            late = status == highspy.HighsModelStatus.kTimeLimit
+        if status != _STATUS.kOptimal:
+            late = status == _STATUS.kTimeLimit
             raise SolveLate if late else SolveFailed(highs.modelStatusToString(status).lower())
         parts = highs.getSolution().col_value
-        return np.asarray(np.subtract(parts[:moves], parts[moves : 2 * moves]))
+        return np.fromiter(map(sub, parts[:moves], parts[moves:]), float)
 
     def _pose(self, program: Program, bands: Matrix) -> Any:
         if not len(self._rows):

@@ -91,7 +91,7 @@ class Layout:
         self.travel: list[float] = travel.sum(axis=1).tolist()
         """How far each drive can go within the plan."""
         self._max_move = travel.ravel() / self.spans
-        self.watched = [*aims.ranked, *(bound.quantity for bound in aims.bounds)]
+        self.watched = np.array([*aims.ranked, *(bound.quantity for bound in aims.bounds)])
         """The quantity behind each group of points."""
         sizes = [moves - 1, 1] * len(spans) + [1] * ends + [points] * len(self.watched)
         self.groups = np.repeat(np.arange(len(sizes)), sizes)

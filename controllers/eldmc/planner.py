@@ -38,6 +38,7 @@ class Planner:
         ends = self._loose_end.unknown if self._loose_end else []
         self._layout = Layout(effect, limits, tuning, len(ends))
         self._posed = self._first_posed = self._layout.pose(effect, ends)
+        self._offered: Matrix | None = None
         self._limited = [(bound.low, bound.high) for bound in tuning.aims.bounds]
         self._returns = Returns(tuning.aims, limits, tuning.grid.points[-1])
         starts = tuning.grid.starts
@@ -49,7 +50,7 @@ class Planner:
 
     def reset(self) -> None:
         self._solver.reset()
-        self._posed, self._levels = self._first_posed, None
+        self._posed, self._offered, self._levels = self._first_posed, None, None
 
     def base(self, observation: Observation, held: Vector) -> Vector:
         """Takes up this period's limits, and gives the outputs within them from which moves are counted."""
@@ -63,12 +64,20 @@ class Planner:
         if self._levels is None:
             return base[:, None].repeat(moves, axis=1)
         passed = 0 if self._tuning.blocks else self._age
-        return self._levels.take(range(passed, passed + moves), axis=1, mode="clip")
+        return (
+            self._levels.take(np.arange(passed, passed + moves), axis=1, mode="clip")
+            if passed
+            else self._levels
+        )
 
     def effect_near(self, effect: Matrix) -> Matrix:
         """The dynamic matrix that the next solve will use: this one, or the last if it is much the same."""
-        if not (np.abs(effect - self._posed.effect) * self._posed.scaling).max() <= _SAME_EFFECT:
-            self._posed = self._layout.pose(effect, self._posed.ends)
+        posed, offered, self._offered = self._posed, self._offered, effect
+        if (
+            effect is not offered
+            and not (np.abs(effect - posed.effect) * posed.scaling).max() <= _SAME_EFFECT
+        ):
+            self._posed = self._layout.pose(effect, posed.ends)
         return self._posed.effect
 
     def solve(
@@ -100,7 +109,7 @@ class Planner:
             self._returns.due(base.tolist(), unmoved, posed.reach, setpoints, target) if aims.resting else {}
         )
         ends = np.array([*self._drive_bands(base.tolist(), target, returns), *wanted, *self._limited]).T
-        bands, path = ends.take(layout.groups, axis=1), unmoved.take(layout.watched, axis=0)
+        bands, path = ends.take(layout.groups, axis=1), unmoved.take(layout.watched, 0)
         if self._leads and observation.preview:
             for row, measure in enumerate(aims.ranked):
                 ahead = [observation.setpoint_ahead(lead, measure) for lead in self._leads[measure]]
@@ -120,7 +129,7 @@ class Planner:
     def fall_back(self, failure: SolveFailed, held: Vector, target: Target | None, elapsed: int) -> Proposal:
         # How far an abandoned solve got depends on the machine, and a replay must not.
         self._solver.reset()
-        self._posed = self._first_posed
+        self._posed, self._offered = self._first_posed, None
         if self._levels is not None and self._age < len(self._move_at) and elapsed == 1:
             action, output = (
                 "following the last plan",
@@ -138,7 +147,8 @@ class Planner:
     ) -> list[Band]:
         """From `base`: each drive's room and where it must end, and then the rows of a loose end."""
         loose = self._loose_end is not None and target is not None and target.in_reach
-        limits, bands = self._limits, list[Band]()
+        limits = self._limits
+        bands: list[Band] = []
         ends = zip(base, limits.lower.tolist(), limits.upper.tolist(), self._layout.travel, strict=True)
         for drive, (start, lower, upper, travel) in enumerate(ends):
             down, up = lower - start, upper - start
@@ -153,7 +163,7 @@ class Planner:
 
 
 def levels_after(moves: Vector, base: Vector) -> Matrix:
-    return np.asarray(base[:, None] + moves.reshape(len(base), -1).cumsum(axis=1))
+    return np.asarray(base[:, None] + np.add.accumulate(moves.reshape(len(base), -1), 1))
 
 
 def leads_for(model: LinearModel, output: int, steps: Sequence[int], spans: Sequence[float]) -> list[float]:

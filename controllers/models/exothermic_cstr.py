@@ -55,8 +55,8 @@ class ExothermicCstr:
     def rates(self, state: Sequence[float], signals: Sequence[float]) -> list[float]:
         concentration, temperature = state
         coolant_flow, feed_concentration, feed_temperature, coolant_temperature, feed_flow = signals
-        dilution = max(feed_flow, 0.0) / self.volume
-        reacting = self._arrhenius(temperature) * max(concentration, 0.0)
+        dilution = feed_flow / self.volume if feed_flow > 0 else 0.0
+        reacting = self._arrhenius(temperature) * concentration if concentration > 0 else 0.0
         stream = coolant_flow * self.coolant_density * self.coolant_heat_capacity
         conductance = -stream * math.expm1(-self.heat_transfer / stream) if stream > 0 else 0.0
         gained = (
@@ -79,7 +79,9 @@ class ExothermicCstr:
         return [feed_concentration * left, temperature]
 
     def _arrhenius(self, temperature: float) -> float:
-        return self.rate_constant * math.exp(-self.activation_temperature / max(temperature, 1.0))
+        return self.rate_constant * math.exp(
+            -self.activation_temperature / (1.0 if temperature < 1 else temperature)
+        )
 
 
 class ExothermicCstrSpec(PhysicalSpec):

@@ -7,6 +7,7 @@ from operator import sub
 
 import numpy as np
 from numpy.typing import NDArray
+from scipy.linalg.lapack import dgesv
 
 from controllers.models.integration import Rates, State
 from controllers.models.physical import OperatingPoint
@@ -51,11 +52,16 @@ class Slopes:
         centres, order = path.take(knots, axis=0), len(self._states)
         nudges = _NUDGE * (np.abs(centres.take(self._columns, axis=1)) + self._sizes)[:, :, None]
         rows = np.concatenate([path, (centres[:, None] + nudges * self._picks).reshape(-1, path.shape[1])])
-        answers = map(rates, rows[:, :order].tolist(), rows[:, order:].tolist())
-        found = np.fromiter(chain.from_iterable(answers), float).reshape(len(rows), -1)
+        found = values_along(rates, rows, order)
         values = found[: len(path)]
         changes = found[len(path) :].reshape(*nudges.shape[:2], -1) - values.take(knots, axis=0)[:, None]
         return values, (changes / nudges).mT
+
+
+def values_along(rates: Rates, path: Stack, order: int) -> Stack:
+    """At each row, which has so many states and then the signals."""
+    answers = map(rates, path[:, :order].tolist(), path[:, order:].tolist())
+    return np.fromiter(chain.from_iterable(answers), float).reshape(len(path), -1)
 
 
 def sampled(slopes: Stack, duration: float | Stack) -> tuple[Stack, Stack]:
@@ -66,8 +72,17 @@ def sampled(slopes: Stack, duration: float | Stack) -> tuple[Stack, Stack]:
     order = slopes.shape[-2]
     (identity, two_thirds), by_state = _identities(order), duration * slopes[..., :order]
     sixth = by_state / 6
-    held = np.linalg.solve(identity + by_state @ (sixth - two_thirds), identity - sixth)
+    below, above = identity + by_state @ (sixth - two_thirds), identity - sixth
+    held = solved(below, above) if slopes.ndim == 2 else np.linalg.solve(below, above)
     return identity + by_state @ held, duration * held
+
+
+def solved(matrix: Stack, columns: Stack) -> Stack:
+    """`np.linalg.solve` for one small matrix, without the checks that are most of its time."""
+    *_, solution, singular = dgesv(matrix, columns)
+    if singular:
+        raise np.linalg.LinAlgError("singular matrix")
+    return np.asarray(solution)
 
 
 @cache

@@ -53,9 +53,9 @@ class NonlinearEldmc:
             TargetProblem(tuning.aims, limits),
         )
         self._steady = SteadyTarget(estimator, point, problem, watched) if tuning.end_condition else None
-        self._path = Path(estimator, point, grid, watched)
+        self._path = Path(estimator, point, grid, watched, problem.spans)
         resting = model.drives_at(point)[:, None].repeat(tuning.moves, axis=1)
-        effect = self._path.predict(point.state, resting, np.array([point.signals]))[1]
+        effect = self._path.predict(point.state, resting, [point.signals])[1]
         self._differences = np.eye(tuning.moves) - np.eye(tuning.moves, k=1)
         leads = []
         if grid.blocked:
@@ -121,7 +121,7 @@ class NonlinearEldmc:
     ) -> tuple[Vector, Vector]:
         """The moves, and where the measures will be at the plan's end."""
         planner = self._planner
-        moves = ((levels - base[:, None]) @ self._differences).ravel()
+        moves = (levels - base[:, None]).dot(self._differences).ravel()
         self._path.move_on(observation.elapsed)
         for _ in range(_PASSES):
             shown, effect = self._predict(levels, signals)
@@ -133,11 +133,11 @@ class NonlinearEldmc:
             if self._path.follow(moves - before):
                 break
             levels = levels_after(moves, base)
-        return moves, unmoved[: self._measures, -1] + effect[: self._measures, -1] @ moves
+        return moves, (unmoved[:, -1] + effect[:, -1].dot(moves))[: self._measures]
 
     def _predict(self, levels: Matrix, signals: Sequence[Sequence[float]]) -> tuple[Matrix, Matrix]:
         estimator, state = self._filter, self._filter.state
-        each_step = np.array(signals) if len(signals) == 1 else np.array(signals)[self._signals_at]
+        each_step = signals if len(signals) == 1 else [signals[at] for at in self._signals_at]
         try:
             if self._lead:
                 spans = estimator.spans(estimator.history.rows, 0, self._lead)

@@ -4,131 +4,142 @@ import math
 from collections.abc import Sequence
 
 import numpy as np
-from scipy.linalg.lapack import dtbtrs
 
 from controllers.eldmc.grid import Grid
 from controllers.estimator.kalman import KalmanFilter
 from controllers.interface import Matrix, Vector
 from controllers.models.integration import State, integrate
 from controllers.models.physical import OperatingPoint
-from controllers.models.slopes import Slopes, Stack, sampled
+from controllers.models.slopes import Slopes, Stack, values_along
 from controllers.nonlinear_eldmc.quantities import Quantities
+from controllers.nonlinear_eldmc.steps import Linearised, Steps
 
 _TOLERANCE = 1e-4  # of a path that is only the centre of a linearisation, and is taken afresh each tick
-_HALVINGS = 3
-_NEAR = 0.05  # of a state's reach: a guess that is further out is not good enough to linearise about
-_STILL_LINEAR = 0.2
 _KNOTS = 5
+# As shares of a reach, over which slopes may become quite different:
+_SAME_SLOPES = 0.02
+_GOOD_GUESS = 0.05
+_STILL_LINEAR = 0.2
 
 
 class Path:
     """x(j + 1) = x(j) + H(j) (f(c(j)) + A(j) (x(j) - c(j))), where c(j) is step j's middle on a guessed path.
 
-    The guess is the last period's prediction, and the slopes A are taken at a few steps and interpolated, so
-    nothing is integrated. If the result is far from the guess, or there is none, the path is integrated
-    instead, and the slopes are taken at every step.
+    The guess is the last period's prediction, so nothing is integrated. The slopes A are taken at a few steps
+    and interpolated, and kept while the path stays where it was. If the result is far from the guess, or
+    there is none, the path is integrated instead, and the slopes are taken at every step.
     """
 
     def __init__(
-        self, estimator: KalmanFilter, point: OperatingPoint, grid: Grid, watched: Quantities
+        self,
+        estimator: KalmanFilter,
+        point: OperatingPoint,
+        grid: Grid,
+        watched: Quantities,
+        spans: Sequence[float],
     ) -> None:
         self._filter, self._watched = estimator, watched
-        model, order, steps, moves = estimator.model, len(point.state), len(grid.points), len(grid.starts)
+        model, order, count = estimator.model, len(point.state), len(grid.points)
         self._order, self._slopes = order, Slopes(point, watched.slots)
-        self._halvings = _HALVINGS if grid.blocked else 0
-        self._lengths = grid.lengths * model.tick
-        self._durations = self._lengths[:, None, None] / 2**self._halvings
-        self._move_in = np.array(grid.move_at_points)
+        self._lengths, self._move_in = (grid.lengths * model.tick).tolist(), np.array(grid.move_at_points)
         scales, offsets = np.array([(port.scale, port.offset) for port in model.drives]).T
-        self._to_model = scales[:, None], offsets[:, None]
-        self._drive_columns = order + np.array(watched.slots)
-        # The first column of the effects is the path's own correction, and the others are the moves.
-        self._sources = np.append(0, 1 + np.repeat(np.arange(len(scales)), moves))
-        made = np.arange(moves) <= self._move_in[:, None]
-        self._acting = np.hstack([np.ones((steps, 1)), np.kron(scales, made)])[:, None]
-        self._every = np.arange(steps)
-        self._knots = np.unique(((steps - 1) * np.linspace(0, 1, _KNOTS) ** 2).round().astype(int))
+        self._steps = Steps(grid, model.tick, order, scales.tolist())
+        self._to_model, self._drive_columns = (
+            (scales[:, None], offsets[:, None]),
+            order + np.array(watched.slots),
+        )
+        self._signal_reaches = watched.signal_reaches(point.signals, spans)
+        self._every = np.arange(count)
+        self._knots = np.unique(((count - 1) * np.linspace(0, 1, _KNOTS) ** 2).round().astype(int))
         self._spread = _interpolation(self._every, self._knots)
         times = np.append(0, grid.points)
         self._shift = _interpolation(times + 1, times)
-        self._band = np.zeros((steps * order, 2 * order))
-        step, row, column = np.indices((steps - 1, order, order))
-        self._in_band = ((step * order + column) * 2 * order + order + row - column).ravel()
+        self._middles = (np.eye(count, count + 1) + np.eye(count, count + 1, 1)) / 2
         self._nodes: Matrix | None = None
         """The state at each step's start, and at the end."""
-        self._effects: Stack = np.zeros(0)
-        self._reaches: Vector = np.zeros(0)
+        self._linear: Linearised
+        self._about, self._reactor = np.zeros(0), model.reactor
+        """The states and signals at which it was linearised, and with which parameters."""
+        self._reaches = self._state_reaches = np.zeros(0)
+        self._effect: Stack | None = None
 
     def forget(self) -> None:
         self._nodes = None
 
     def move_on(self, periods: int) -> None:
-        self._nodes = self._shift @ self._nodes if periods == 1 and self._nodes is not None else None
+        self._nodes = self._shift.dot(self._nodes) if periods == 1 and self._nodes is not None else None
 
-    def predict(self, start: State, levels: Matrix, signals: Matrix) -> tuple[Matrix, Stack]:
+    def predict(
+        self, start: State, levels: Matrix, signals: Sequence[Sequence[float]]
+    ) -> tuple[Matrix, Stack]:
         """Quantities x points under these outputs; and the dynamic matrix there. Raises `ArithmeticError`."""
-        path = np.empty((len(self._every), self._order + signals.shape[1]))
+        path, (scales, offsets) = np.empty((len(self._every), self._order + len(signals[0]))), self._to_model
         path[:, self._order :] = signals
-        scales, offsets = self._to_model
         path[:, self._drive_columns] = (levels * scales + offsets).take(self._move_in, axis=1).T
-        last, self._nodes, self._reaches = self._nodes, None, np.array(self._watched.reaches(start))
-        if last is None or (nodes := self._corrected(start, last, path)) is None:
+        guess, self._nodes, watched = self._nodes, None, self._watched
+        if guess is None or (nodes := self._corrected(start, guess, path)) is None:
             nodes = self._integrated(start, path)
         self._nodes = nodes
-        path[:, : self._order] = nodes[1:]
-        return self._watched.along(self._slopes, path, self._effects, self._acting[:, :, 1:])
+        if watched.any_computed:
+            path[:, : self._order] = nodes[1:]
+            values, effects = watched.with_computed(
+                self._slopes, path, self._linear.effects, self._steps.acting
+            )
+            return watched.shown(values), watched.effect(effects)
+        if self._effect is None:
+            self._effect = watched.effect(self._linear.effects)
+        return watched.shown(nodes[1:]), self._effect
 
     def follow(self, change: Vector) -> bool:
         """The plan has changed by these moves, which gives the next guess. True if that is near the last."""
         assert self._nodes is not None
-        moved = self._effects @ change
+        moved = self._linear.effects @ change
         self._nodes[1:] += moved
-        return bool((np.abs(moved) / self._reaches).max() < _STILL_LINEAR)
+        return _within(moved, _STILL_LINEAR, self._state_reaches)
 
     def _corrected(self, start: State, nodes: Matrix, path: Matrix) -> Matrix | None:
-        nodes[0] = start
+        reactor, nodes[0] = self._filter.reactor, start
+        path[:, : self._order] = self._middles.dot(nodes)
         try:
-            correction = self._linearise(nodes, path, self._knots)
+            if reactor is self._reactor and _within(path - self._about, _SAME_SLOPES, self._reaches):
+                rates = values_along(reactor.rates, path, self._order)
+            else:
+                rates = self._linearise(start, path, self._knots)
         except (ArithmeticError, ValueError):  # a guess may lie where the model is not defined
             return None
-        if not (np.abs(correction) / self._reaches).max() < _NEAR:
-            return None
+        correction = self._linear.correction(rates + self._filter.drift, nodes[1:] - nodes[:-1])
         nodes[1:] += correction
-        return nodes
+        return nodes if _within(correction, _GOOD_GUESS, self._state_reaches) else None
 
     def _integrated(self, start: State, path: Matrix) -> Matrix:
         states, rates = [start], self._filter.rates
-        for signals, length in zip(path[:, self._order :].tolist(), self._lengths.tolist(), strict=True):
+        for signals, length in zip(path[:, self._order :].tolist(), self._lengths, strict=True):
             states.append(integrate(rates, states[-1], signals, length, _TOLERANCE))
         nodes = np.array(states)
-        self._linearise(nodes, path, self._every)
-        if not math.isfinite(self._effects.sum()):
+        path[:, : self._order] = self._middles.dot(nodes)
+        self._linearise(start, path, self._every)
+        if not math.isfinite(self._linear.effects.sum()):
             raise ArithmeticError("the slopes are not finite")
         return nodes
 
-    def _linearise(self, nodes: Matrix, path: Matrix, knots: np.ndarray) -> Matrix:
-        """Sets each move's effect on the states, and returns the correction to `nodes`."""
-        order, steps = self._order, len(path)
-        halves = (nodes[1:] - nodes[:-1]) / 2
-        path[:, :order] = nodes[:-1] + halves
-        rates, slopes = self._slopes.along(self._filter.reactor.rates, path, knots)
-        if len(knots) < steps:
-            slopes = (self._spread @ slopes.reshape(len(knots), -1)).reshape(steps, order, -1)
-        transitions, held = sampled(slopes, self._durations)
-        # An approximant follows a growing mode only over a short time, so long steps were halved first.
-        for _ in range(self._halvings):
-            transitions, held = transitions @ transitions, held + transitions @ held
-        pushes = slopes[:, :, order - 1 :]
-        pushes[:, :, 0] = rates + self._filter.drift
-        added = (held @ pushes).take(self._sources, axis=2) * self._acting
-        added[:, :, 0] -= halves + (transitions @ halves[:, :, None])[:, :, 0]
-        # S(j + 1) = T(j) S(j) + added(j) is a banded triangular system, which one call solves.
-        self._band.put(self._in_band, -transitions[1:])
-        solved = dtbtrs(self._band.T, added.reshape(steps * order, -1), "L", "N", "U")[0].reshape(added.shape)
-        self._effects = solved[:, :, 1:]
-        return np.asarray(solved[:, :, 0])
+    def _linearise(self, start: State, path: Matrix, knots: np.ndarray) -> Matrix:
+        """Returns the rates along the path."""
+        self._reactor, self._about, self._effect = self._filter.reactor, path.copy(), None
+        self._reaches = np.array([*self._watched.reaches(start), *self._signal_reaches])
+        self._state_reaches = self._reaches[: self._order]
+        rates, slopes = self._slopes.along(self._reactor.rates, path, knots)
+        if len(knots) < len(path):
+            slopes = self._spread.dot(slopes.reshape(len(knots), -1)).reshape(len(path), self._order, -1)
+        self._linear = self._steps.linearised(slopes)
+        return rates
 
 
-def _interpolation(wanted: Sequence[int] | np.ndarray, known: np.ndarray) -> Matrix:
+def _within(changes: Matrix, share: float, reaches: Vector) -> bool:
+    """False too if any is not a number."""
+    sizes = np.abs(changes / reaches).ravel()
+    return bool(sizes.item(sizes.argmax()) < share)
+
+
+def _interpolation(wanted: np.ndarray, known: np.ndarray) -> Matrix:
     """Wanted x known. Beyond the last, a value is held."""
     return np.column_stack([np.interp(wanted, known, unit) for unit in np.eye(len(known))])

@@ -23,6 +23,7 @@ class Quantities:
         self._computed = [port.name for port in ports if port.name not in states]
         self.places = [[*states, *self._computed].index(port.name) for port in ports]
         """Among the states, followed by what `computed` gives."""
+        self._places = np.array(self.places)
         self._scales = np.array([[port.scale] for port in ports])
         self._offsets = np.array([[port.offset] for port in ports])
         self.thermal = [index for index, unit in enumerate(reactor.STATES.values()) if unit == "K"]
@@ -44,14 +45,31 @@ class Quantities:
             share * max(abs(value), usual) for value, (share, usual) in zip(state, self._sizes, strict=True)
         ]
 
-    def along(self, slopes: Slopes, path: Matrix, effects: Stack, acting: Stack) -> tuple[Matrix, Stack]:
-        """In the loop's units, from each point's states and signals, and the moves' effects on the states."""
+    def signal_reaches(self, usual: Sequence[float], spans: Sequence[float]) -> list[float]:
+        """The same for each signal. A drive's is its span."""
+        model = self._filter.model
+        units = model.reactor.SIGNALS.values()
+        found = [
+            (abs(value) or 1.0) * (_THERMAL_REACH if unit == "K" else 1.0)
+            for value, unit in zip(usual, units, strict=True)
+        ]
+        for slot, port, span in zip(self.slots, model.drives, spans, strict=True):
+            found[slot] = abs(span * port.scale)
+        return found
+
+    def with_computed(
+        self, slopes: Slopes, path: Matrix, effects: Stack, acting: Stack
+    ) -> tuple[Matrix, Stack]:
+        """The states at each point and the moves' effects on them, followed by the computed outputs'."""
         order = effects.shape[1]
-        values = path[:, :order]
-        if self._computed:
-            found, by = slopes.along(self.computed, path, np.arange(len(path)))
-            direct = by[:, :, order:].repeat(effects.shape[2] // len(self.slots), axis=2) * acting
-            values = np.hstack([values, found])
-            effects = np.concatenate([effects, by[:, :, :order] @ effects + direct], axis=1)
-        shown = (values.T.take(self.places, axis=0) - self._offsets) / self._scales
-        return shown, effects.swapaxes(0, 1).take(self.places, axis=0) / self._scales[:, :, None]
+        found, by = slopes.along(self.computed, path, np.arange(len(path)))
+        direct = by[:, :, order:].repeat(effects.shape[2] // len(self.slots), axis=2) * acting
+        values = np.hstack([path[:, :order], found])
+        return values, np.concatenate([effects, by[:, :, :order] @ effects + direct], axis=1)
+
+    def shown(self, values: Matrix) -> Matrix:
+        """Quantities x points, in the loop's units."""
+        return np.asarray((values.T.take(self._places, axis=0) - self._offsets) / self._scales)
+
+    def effect(self, effects: Stack) -> Stack:
+        return np.asarray(effects.swapaxes(0, 1).take(self._places, axis=0) / self._scales[:, :, None])

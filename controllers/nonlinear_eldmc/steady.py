@@ -6,13 +6,12 @@ from dataclasses import dataclass
 from operator import mul
 
 import numpy as np
-from scipy.linalg.lapack import dgesv
 
 from controllers.eldmc.target import Target, TargetProblem
 from controllers.estimator.kalman import KalmanFilter
 from controllers.models.integration import State
 from controllers.models.physical import OperatingPoint
-from controllers.models.slopes import Slopes
+from controllers.models.slopes import Slopes, solved
 from controllers.nonlinear_eldmc.quantities import Quantities
 
 _MOST_ITERATIONS = 6
@@ -31,6 +30,8 @@ class _Search:
     """The longest step of each drive, as a share of its span."""
     steps: list[float]
     """The last."""
+    slopes: Sequence[tuple[list[float], list[float]]] = ()
+    """Of each steady state, by the rates and by the drives. They are kept while the steps are short."""
 
 
 class SteadyTarget:
@@ -47,11 +48,9 @@ class SteadyTarget:
         model, self._order = estimator.model, len(point.state)
         self._slopes = Slopes(point, watched.slots)
         self._drives = list(zip(watched.slots, model.drives, strict=True))
-        self._by_span = np.array(
-            [1.0, *(port.scale * span for port, span in zip(model.drives, problem.spans, strict=True))]
-        )
-        self._leak = np.eye(self._order) / (_FOREVER * model.tick)
-        self._pushes = [0, *range(1 + self._order, 1 + self._order + len(model.drives))]
+        self._by_span = np.array([port.scale for port in model.drives]) * problem.spans
+        self._identity = np.eye(self._order)
+        self._leak = self._identity / (_FOREVER * model.tick)
         self._positive = [value > 0 for value in point.state]
         self._search: _Search | None = None
         self._setpoints: Sequence[float] = ()
@@ -88,26 +87,31 @@ class SteadyTarget:
             for (slot, port), value in zip(self._drives, search.drives, strict=True):
                 acting[slot] = port.to_model(value)
             try:
-                changes = self._steady_changes(search.state, acting)
+                changes = self._steady_changes(search, acting)
             except (ArithmeticError, ValueError):
                 search.state = []
                 return None
             target = self._linear_target(search, changes, setpoints)
             if self._step(search, changes, target):
                 return target
+            search.slopes = ()
         return None
 
-    def _steady_changes(self, state: State, signals: Sequence[float]) -> list[list[float]]:
+    def _steady_changes(self, search: _Search, signals: Sequence[float]) -> list[list[float]]:
         """Each state's change until rest, then for a span of each drive. An output's first is its value."""
-        order, watched = self._order, self._watched
-        table = self._slopes.linearised(self._filter.reactor.rates, state, signals)
-        table[:, 0] += self._filter.drift
-        *_, changes, failed = dgesv(self._leak - table[:, 1 : 1 + order], table.take(self._pushes, axis=1))
+        order, watched, rates = self._order, self._watched, self._filter.rates
+        if not search.slopes:
+            table = self._slopes.at(self._filter.reactor.rates, search.state, signals)
+            pushes = np.hstack([self._identity, table[:, order:] * self._by_span])
+            found = solved(self._leak - table[:, :order], pushes).tolist()
+            search.slopes = [(row[:order], row[order:]) for row in found]
+        unrest = rates(search.state, signals)
+        rows = [[sum(map(mul, by_rate, unrest)), *by_drive] for by_rate, by_drive in search.slopes]
         if watched.any_computed:
-            table = self._slopes.linearised(watched.computed, state, signals)
-            changes = np.vstack([changes, table[:, self._pushes] + table[:, 1 : 1 + order] @ changes])
-        rows: list[list[float]] = (changes * self._by_span).tolist()
-        if failed or not math.isfinite(sum(map(sum, rows))):
+            table = self._slopes.linearised(watched.computed, search.state, signals)
+            direct = np.hstack([table[:, :1], table[:, 1 + order :] * self._by_span])
+            rows += (direct + table[:, 1 : 1 + order] @ rows).tolist()
+        if not math.isfinite(sum(map(sum, rows))):
             raise ArithmeticError("there is no steady state near")
         return rows
 
