@@ -3,13 +3,15 @@
 import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
+from functools import partial
+from typing import NamedTuple
 
 import numpy as np
 
 from controllers.estimator.balances import readout
 from controllers.estimator.noise import Noise
 from controllers.interface import Matrix, Vector
-from controllers.models.integration import State, with_drift
+from controllers.models.integration import Rates, State, with_drift
 from controllers.models.physical import OperatingPoint, PhysicalModel, Spans
 from controllers.models.reactor import Reactor, value_of
 from controllers.models.slopes import Slopes, halfway, sampled
@@ -20,6 +22,15 @@ Reading = tuple[str, Row, float]
 """Of the quantity with that name, in the model's units."""
 _MOST_WIDENINGS = 12
 _SHORT = 32
+_NEAR = partial(math.isclose, rel_tol=2e-4)  # a tenth of a kelvin, or half a per cent in a rate
+
+
+class _Linearised(NamedTuple):
+    reactor: Reactor
+    about: tuple[float, ...]
+    """The states, and then the signals."""
+    moving: Matrix
+    """The states' rows of F."""
 
 
 @dataclass
@@ -33,6 +44,8 @@ class Belief:
     """The parameters in which `reactor` differs from the model."""
     lack: Vector | float = 0.0
     """The recent mean of the drifts, for learning."""
+    linearised: _Linearised | None = None
+    """It only carries the covariance, so it serves for as long as the reactor stays where it was."""
 
     def copy(self) -> "Belief":
         return replace(self, estimate=self.estimate.copy(), covariance=self.covariance.copy())
@@ -155,12 +168,13 @@ class Process:
         order, rates, spans = self.order, belief.reactor.rates, self.spans(belief, spans)
         before = belief.estimate[:order].tolist()
         after = self.model.through(with_drift(rates, self.drift(belief)), before, spans)
-        slopes = self.slopes.at(rates, halfway(before, after), spans[-1][0])
-        transition, held = sampled(slopes, self.model.tick)
-        moving = self._moving
-        moving[:, :order], moving[:, order : self.first_signal] = transition, held.take(self._drifting, 1)
-        if self.noise.unmeasured:
-            moving[:, self.first_signal :] = held.dot(slopes[:, order:])
+        middle, signals, kept = halfway(before, after), spans[-1][0], belief.linearised
+        here = (*middle, *signals)
+        if not (kept and kept.reactor is belief.reactor and all(map(_NEAR, here, kept.about))):
+            belief.linearised = kept = _Linearised(
+                belief.reactor, here, self._moving_at(rates, middle, signals)
+            )
+        self._moving[:] = kept.moving
         belief.covariance = covariance = self._carry(belief.covariance)
         # Disturbances that the sensors cannot tell apart would otherwise grow more uncertain for ever.
         for place, widest in self._widest:
@@ -181,6 +195,13 @@ class Process:
         for place in self._positive:  # a linear correction knows nothing of a concentration's floor
             if belief.estimate.item(place) < predicted[place] / 10 > 0:
                 belief.estimate[place] = predicted[place] / 10
+
+    def _moving_at(self, rates: Rates, state: State, signals: Sequence[float]) -> Matrix:
+        slopes = self.slopes.at(rates, state, signals)
+        transition, held = sampled(slopes, self.model.tick)
+        return np.concatenate(
+            [transition, held.take(self._drifting, 1), held.dot(slopes[:, self.order :])], 1
+        )
 
     def _carry(self, covariance: Matrix) -> Matrix:
         """F P F', where all but the states' rows of F only copy. A short one is quicker multiplied out."""

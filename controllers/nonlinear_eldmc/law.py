@@ -127,7 +127,7 @@ class NonlinearEldmc:
             shown, effect = self._predict(levels, signals)
             effect = planner.effect_near(effect)
             unmoved = shown - effect @ moves
-            if not math.isfinite(unmoved.sum()):
+            if not math.isfinite(np.vdot(unmoved, unmoved)):
                 raise SolveFailed("the predictions are out of range")
             before, moves = moves, planner.solve(observation, unmoved, base, setpoints, target, 1 / _PASSES)
             if self._path.follow(moves - before):

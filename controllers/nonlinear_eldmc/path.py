@@ -136,8 +136,9 @@ class Path:
 
 def _within(changes: Matrix, share: float, reaches: Vector) -> bool:
     """False too if any is not a number."""
-    sizes = np.abs(changes / reaches).ravel()
-    return bool(sizes.item(sizes.argmax()) < share)
+    sizes = changes / reaches
+    # The sum of squares is much the quicker to find, and usually decides.
+    return bool(np.vdot(sizes, sizes) < share**2 or np.abs(sizes).max() < share)
 
 
 def _interpolation(wanted: np.ndarray, known: np.ndarray) -> Matrix:
