@@ -73,7 +73,7 @@ class AimSpec(Section):
         self, loop: LoopContext, models: Mapping[str, ModelSpec]
     ) -> dict[str, tuple[float, float, str]]:
         """Ends and unit, by the input that reads each or else by the model's name. It runs no model."""
-        found = {}
+        found: dict[str, tuple[float, float, str]] = {}
         written = [(loop.measures[0].name, self.soft_limits)] if self.soft_limits else []
         for name, limit in (*written, *self.state_limits.items()):
             signal = _reading_of(name, loop, models[self.model])
@@ -82,7 +82,9 @@ class AimSpec(Section):
                 if signal
                 else next((end.unit for end in (limit.low, limit.high) if end and end.unit), "")
             )
-            found[signal.name if signal else name] = (*limit.bounds(unit), unit)
+            (low, high), key = limit.bounds(unit), signal.name if signal else name
+            least, most, _ = found.get(key, (low, high, unit))
+            found[key] = max(low, least), min(high, most), unit
         return found
 
     def soft_band(self, loop: LoopContext) -> tuple[tuple[float, float], float]:

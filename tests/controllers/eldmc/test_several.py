@@ -174,3 +174,9 @@ def test_refusals(law, rows, key, cause):
     with pytest.raises(SettingError, match=cause) as refusal:
         close(PLAIN | law, rows, [0, 0])
     assert ".".join(refusal.value.key) == key
+
+
+def test_of_two_drives_that_would_do_the_plan_ends_on_the_cheaper():
+    law = PLAIN | {"move_weights": {"u1": "10 %", "u2": "90 %"}}
+    values, drives, _ = close(law, [[(1, 5, 0), (2, 5, 0)]], [0.1], 60)
+    assert (*values[-1], *drives[-1]) == pytest.approx([0.1, 0.1, 0], abs=1e-4)

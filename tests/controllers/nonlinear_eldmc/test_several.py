@@ -122,11 +122,18 @@ def test_a_set_point_beyond_the_turn_of_the_gain_curve_is_reported_and_the_drive
 
 
 def test_the_packaged_scenario_over_the_wire():
-    trace = simulate_over_the_wire(load_scenario("van-de-vusse"))
+    trace = simulate_over_the_wire(load_scenario("van-de-vusse", "resting-flow"))
     errors, times = np.abs(trace.errors("product")), np.array(trace.times)
     assert trace.trip is None
-    assert max(trace.inputs["temperature"]) < 136.3
+    assert max(trace.inputs["temperature"]) < 135.3
     assert errors[((times > 700) & (times < 1500)) | (times > 3300)].max() < 0.01
     assert np.mean(np.array(trace.outputs["flow"])[(times > 2200) & (times < 2600)]) == pytest.approx(
         18.83, abs=0.5
     )
+
+
+def test_a_spare_drive_with_nowhere_to_rest_is_used_as_the_limit_needs_it(tmp_path):
+    states, drives, last = close(tmp_path, NONLINEAR | {"state_limits": {"temperature": {"high": "407.5 K"}}}, 1.0, 70)
+    assert states[-1, 0] == pytest.approx(1.0, abs=1e-3)
+    assert (states[:, 2].max() < 407.6, last.reachable) == (True, None)
+    assert rest(*drives[-1])[0] == pytest.approx(1.0, abs=5e-3)
