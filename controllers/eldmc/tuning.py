@@ -10,14 +10,18 @@ import numpy as np
 from config.fields import MAX_HORIZON, Quantity, setting
 from config.problems import SettingError
 from config.units import Amount
-from controllers.eldmc.blocks import in_blocks
+from controllers.eldmc import advice
+from controllers.eldmc.blocks import for_several, in_blocks
 from controllers.eldmc.bound import Choice, best, candidates, settling_periods, try_horizons
-from controllers.eldmc.plan_settings import MAX_MOVES
+from controllers.eldmc.plan_settings import MAX_MOVES, move_weights_for
 from controllers.eldmc.robustness import Uncertainty, clearance, robust_weights, weights_suffice
 from controllers.eldmc.settings import EldmcSpec, ErrorBounds
+from controllers.interface import Vector
 from controllers.models.physical_settings import PhysicalSpec
 from controllers.settings import Periods, require_single_loop
+from controllers.tuning.analysers import analysed
 from controllers.tuning.interface import (
+    UNPROVEN,
     Job,
     Pace,
     Requirements,
@@ -32,6 +36,8 @@ from controllers.tuning.trials import Trial, probe, run_trial, settles, step_fig
 
 _ASSUMED_ERROR = "10 %"
 _RETUNE = "`cstr tune` finds settings that meet it."
+
+notes = advice.notes
 
 
 @dataclass(frozen=True)
@@ -53,6 +59,7 @@ class Spec(Requirements):
     """Fixes the horizon."""
 
     PAPER_KEYS: ClassVar[tuple[str, ...]] = ("error_bounds", "other_models")
+    KEEPS_LIMITS: ClassVar[bool] = True
 
     def in_paper_form(self, job: Job) -> bool:
         return super().in_paper_form(job) or (
@@ -60,19 +67,19 @@ class Spec(Requirements):
         )
 
     def candidate(self, job: Job, pace: Pace) -> dict[str, Any]:
-        keys, weight, _ = in_blocks(job, pace)
+        if job.plain:
+            keys, weight, _ = in_blocks(job, pace)
+            keys["move_weights"] = rounded(weight, 3)
+        else:
+            keys = for_several(job, pace)
         block = job.kept("eldmc", *self.PAPER_KEYS, "load_time") | keys
-        return block | {
-            "move_weights": rounded(weight, 3),
-            "end_condition": False,
-            "load_filter": seconds(pace.load),
-        }
+        return block | {"end_condition": False, "load_filter": seconds(pace.load)}
 
     def tick_cost(self, job: Job) -> float:
         return 4.0
 
     def remarks(self, job: Job) -> list[str]:
-        return [beyond_the_paper("`blocks` and a `load_filter`")]
+        return [beyond_the_paper("`blocks` and a `load_filter`") if job.plain else UNPROVEN]
 
     def design(self, job: Job) -> Result:
         require_single_loop("eldmc", job.context)
@@ -164,6 +171,11 @@ class Spec(Requirements):
 
 def warnings(job: Job) -> Iterator[SettingError]:
     settings: EldmcSpec = job.existing
+    if not job.plain or analysed(job.context):
+        yield from advice.warnings(
+            job, settings.blocks.periods(job.context)[1] if settings.blocks else settings.horizon
+        )
+        return
     if settings.blocks or settings.load_filter:
         # The theorem covers neither, so the loop is tried instead.
         low, high = settings.soft_band(job.context)[0]
@@ -201,14 +213,22 @@ def warnings(job: Job) -> Iterator[SettingError]:
         if not known.error_bounds.any():
             cause = "there are no error bounds, so the weights are robust only for an exact model"
             yield SettingError(cause, "Give `error_bounds` or `other_models`.", "move_weights")
-    elif isinstance(settings.move_weights, list) and not weights_suffice(
-        known, np.resize(settings.move_weights, settings.moves), settings.horizon
-    ):
+    elif not weights_suffice(known, _in_the_papers_units(job), settings.horizon):
         yield SettingError(
             f"these weights do not guarantee stability, which takes {needed[0]:.4g} to {needed[-1]:.4g}",
             "The loop may still be stable. For the guarantee, write `robust` or run `cstr tune`.",
             "move_weights",
         )
+
+
+def _in_the_papers_units(job: Job) -> Vector:
+    """Each move's weight, where a unit of error costs 1."""
+    settings = job.existing
+    [(each, relative)] = move_weights_for(settings.move_weights, [0.0], settings.moves, job.context)
+    largest = np.abs(job.linear().step_response(settings.horizon)[:, 0, 0]).max()
+    return np.array(each) * (
+        largest if relative else 1 / settings.weights.get(job.context.measures[0].name, 1)
+    )
 
 
 def _voiding(known: Uncertainty) -> Iterator[SettingError]:

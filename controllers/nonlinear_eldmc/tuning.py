@@ -6,12 +6,14 @@ from typing import Any, ClassVar
 import numpy as np
 
 from config.problems import SettingError
-from controllers.eldmc.blocks import in_blocks
+from controllers.eldmc import advice
+from controllers.eldmc.blocks import for_several, in_blocks
 from controllers.eldmc.layout import Tuning
 from controllers.estimator.settings import require_physical
 from controllers.models.kinds import ModelSpec
 from controllers.settings import Periods
-from controllers.tuning.interface import Job, Pace, Result, rounded
+from controllers.tuning.analysers import analysed
+from controllers.tuning.interface import UNPROVEN, Job, Pace, Result, rounded
 from controllers.tuning.margins import Complex, LoopGains, RobustRequirements
 from controllers.tuning.trials import (
     TrialPlot,
@@ -26,6 +28,8 @@ from controllers.tuning.trials import (
 _LADDER = ((15, 2), (15, 4), (50, 4), (50, 8), (150, 16), (150, 48))
 """Ever calmer: the move weight in per cent, and the load time in periods."""
 
+notes = advice.notes
+
 
 class Spec(RobustRequirements):
     moves: Periods | None = None
@@ -34,18 +38,25 @@ class Spec(RobustRequirements):
     """Fixes the horizon."""
 
     ON_THE_EQUATIONS: ClassVar[bool] = True
+    KEEPS_LIMITS: ClassVar[bool] = True
 
     def require_fit(self, job: Job) -> None:
         super().require_fit(job)
         require_physical(job.model, job.model_name, "Use `--kind eldmc`.", "model")
 
     def candidate(self, job: Job, pace: Pace) -> dict[str, Any]:
-        keys, weight, largest = in_blocks(job, pace)
-        keys["move_weights"] = f"{rounded(100 * weight / largest, 3):g} %"
+        if job.plain:
+            keys, weight, largest = in_blocks(job, pace)
+            keys["move_weights"] = f"{rounded(100 * weight / largest, 3):g} %"
+        else:
+            keys = for_several(job, pace)
         return job.kept("nonlinear-eldmc") | keys | job.load_estimator(pace)
 
     def tick_cost(self, job: Job) -> float:
         return 40.0
+
+    def remarks(self, job: Job) -> list[str]:
+        return [] if job.plain else [UNPROVEN]
 
     def design(self, job: Job) -> Result:
         block = job.kept(
@@ -83,6 +94,9 @@ class Spec(RobustRequirements):
 
 
 def warnings(job: Job) -> Iterator[SettingError]:
+    if not job.plain or analysed(job.context):
+        yield from advice.warnings(job, _tuning(job, job.written).grid.points[-1])
+        return
     low, high = job.existing.soft_band(job.context)[0]
     if not low <= job.context.setpoint[0] <= high:
         yield SettingError("the set point is outside the soft limits", "Change one of them.", "soft_limits")

@@ -8,17 +8,19 @@ import numpy as np
 
 from config.fields import setting
 from config.problems import DesignError, SettingError
+from controllers.context import Signal
 from controllers.interface import Vector
 from controllers.models.kinds import ModelSpec
 from controllers.models.physical_settings import PhysicalSpec
 from controllers.models.pulse_response import PulseResponseSpec
-from controllers.tuning.interface import Job, Reduced, Requirements
+from controllers.tuning.analysers import lateness
+from controllers.tuning.interface import Job, Reduced, Requirements, TrialSpec
 from controllers.tuning.plants import Mismatch, plant_for
 from controllers.tuning.simc import reduced_model
 
 USUAL_ERROR = 0.15
 _LEAST_ERROR, _MOST_ERROR = 0.05, 0.4
-_STEP_OF_RANGE, _STEP_IF_UNSTABLE = 0.07, 0.02
+STEP_OF_RANGE, STEP_IF_UNSTABLE = 0.07, 0.02
 _NOISE_OF_RANGE, _NOISE_OF_STEP = 2e-4, 0.01
 _SMALL_STEP = 0.15
 _MOST_UNSEEN = 10  # periods
@@ -26,17 +28,18 @@ _MOST_UNSEEN = 10  # periods
 
 @dataclass(frozen=True)
 class Leg:
-    setpoint: float
-    """From where the first measure began."""
-    load: float
-    """On the last drive."""
+    setpoint: Vector
+    """From where the measures began."""
+    load: Vector
+    """On each drive."""
     seconds: float
+    in_reach: bool = True
+    """By the model, every set point can be held."""
 
 
 @dataclass(frozen=True)
 class Course:
     reduced: Reduced
-    """Of the first drive and measure."""
     steps: tuple[float, ...]
     """Where the set point goes. A reactor's goes both ways, as its gain may differ."""
     load: float
@@ -56,24 +59,19 @@ class Course:
     @property
     def settling(self) -> float:
         """Seconds in which that PI should have put right a small upset."""
-        span = self.pace + self.reduced.delay
-        return 2 * min(self.reduced.lag, 4 * span) + 6 * span
+        return settling_time(self.reduced.lag, self.pace + self.reduced.delay)
 
     @property
     def legs(self) -> list[Leg]:
         """A step, the load, and any further step. Each lasts for as long as that PI should take."""
         settling, step = self.settling, self.steps[0]
-        legs = [Leg(step, 0.0, settling + 2.5 * self._reaching(step))]
-        legs.append(Leg(step, self.load, settling + 5 * abs(self.load) / self.speed))
+        legs = [(step, 0.0, settling + 2.5 * self._reaching(step))]
+        legs.append((step, self.load, settling + 5 * abs(self.load) / self.speed))
         if len(self.steps) == 1 and self._reaching(step) > self.pace + self.reduced.delay:
             # The limits decide how a full step goes, so only a small one shows what the tuning does.
-            return [
-                *legs,
-                Leg((1 - _SMALL_STEP) * step, self.load, settling + self._reaching(_SMALL_STEP * step)),
-            ]
-        return legs + [
-            Leg(to, self.load, settling + 2.5 * self._reaching(to - step)) for to in self.steps[1:]
-        ]
+            legs.append(((1 - _SMALL_STEP) * step, self.load, settling + self._reaching(_SMALL_STEP * step)))
+        legs += [(to, self.load, settling + 2.5 * self._reaching(to - step)) for to in self.steps[1:]]
+        return [Leg(np.array([to]), np.array([load]), seconds) for to, load, seconds in legs]
 
     @property
     def seconds(self) -> float:
@@ -85,16 +83,27 @@ class Course:
         return max(push / self.room, 2 * math.sqrt(push / self.speed), push / self.reduced.lag / self.speed)
 
 
+def settling_time(lag: float, span: float) -> float:
+    """`span` is the closed loop's time constant and the dead time together."""
+    return 2 * min(lag, 4 * span) + 6 * span
+
+
+def noise_of(signal: Signal, span: float, step: float) -> float:
+    """Its own, or else what is assumed."""
+    return signal.noise or signal.resolution / 3 or min(_NOISE_OF_RANGE * span, _NOISE_OF_STEP * abs(step))
+
+
 def course_for(job: Job, wanted: Requirements) -> Course:
+    """Of a single loop."""
     context, asked = job.context, wanted.trial
     limits, measure, model = context.limits, context.measures[0], job.model.linear(context)
     reduced, rest = reduced_model(job), plant_for(job).drives
-    _require_room(job, rest)
+    require_room(job, rest)
     spans = limits.upper - limits.lower
     spans[0] = min(spans[0], 2 * job.leash)
     fastest = np.abs(np.linalg.eigvals(model.drive_path().transition)).max()
     growing, ranges = fastest > 1 + 1e-9, np.array([each.high - each.low for each in context.measures])
-    step = (_STEP_IF_UNSTABLE if growing else _STEP_OF_RANGE) * ranges[0]
+    step = (STEP_IF_UNSTABLE if growing else STEP_OF_RANGE) * ranges[0]
     if growing and math.isinf(step):  # what a twentieth of the drive's range can hold
         step = 0.05 * abs(reduced.slope) * spans[0] * context.period / math.log(fastest)
     if model.stable:
@@ -102,7 +111,7 @@ def course_for(job: Job, wanted: Requirements) -> Course:
         step = min(step, 0.25 / np.abs(gain / spans).max())
     else:  # nothing bounds an integrator's step but the time that it takes
         step = min(step, abs(reduced.slope) * spans[0] * 200 * max(reduced.delay, 10 * context.period))
-    steps, ranges = list(_steps(job, step)), np.where(np.isinf(ranges), step / _STEP_OF_RANGE, ranges)
+    steps, ranges = list(_steps(job, step)), np.where(np.isinf(ranges), step / STEP_OF_RANGE, ranges)
     # Towards the middle of the drive's range, and for a linear model against the step, so both can be held.
     middle = (limits.lower[-1] + limits.upper[-1]) / 2
     reactor = isinstance(job.model, PhysicalSpec)
@@ -117,21 +126,14 @@ def course_for(job: Job, wanted: Requirements) -> Course:
             with setting("load"):
                 load = asked.load.difference(context.drives[-1].unit)
     resolution = np.array([each.resolution for each in context.measures])
-    assumed = (_NOISE_OF_RANGE * ranges).tolist()
-    assumed[0] = min(assumed[0], _NOISE_OF_STEP * abs(steps[0]))
-    noise = np.array(
-        [
-            each.noise or each.resolution / 3 or guess
-            for each, guess in zip(context.measures, assumed, strict=True)
-        ]
-    )
+    noise = np.array([noise_of(measure, ranges.item(0), steps[0])])
     # A dead time is not seen in a test until the measurement has moved by more than its noise.
     blur = math.hypot(noise[0], resolution[0] / math.sqrt(12))
     unseen = min(blur / abs(reduced.slope * 0.1 * spans[0]), _MOST_UNSEEN * context.period)
     hidden = max(float(unseen) - reduced.delay, 0.0)
     # Where a small lag that the model lacks, such as the sensor's, would mean a runaway, one is assumed.
     unmodelled = context.period if growing else 0.0
-    error = _model_error(job.model) if asked.model_error is None else asked.model_error.to("%") / 100
+    error = model_error(job.model, asked)
     return Course(
         reduced,
         tuple(map(float, steps)),
@@ -140,7 +142,7 @@ def course_for(job: Job, wanted: Requirements) -> Course:
         resolution,
         error,
         (Mismatch(error, max(hidden, unmodelled)), Mismatch(-error)),
-        reduced.delay + 2 * hidden,
+        reduced.delay + 2 * (hidden + lateness(context)),
         float(spans[0]) / 2,
         limits.max_move.item(0) / context.period,
         ranges,
@@ -177,14 +179,14 @@ def _can_hold(job: Job, level: float) -> bool:
     needed = rest + 1.6 * (drives - rest)
     if not ((limits.lower <= needed) & (needed <= limits.upper)).all():
         return False
-    if len(drives) > 1 or not all(model.stable for model in models):
+    if not all(model.stable for model in models):
         return True
     here, gain = (model.gain().item(0) for model in models)
     secant = (level - job.context.setpoint.item(0)) / (drives - rest).item(0)
     return gain * here > 0 and gain / secant > 0.4
 
 
-def _require_room(job: Job, rest: Vector) -> None:
+def require_room(job: Job, rest: Vector) -> None:
     for drive, needed in zip(job.context.drives, rest.tolist(), strict=True):
         if not drive.low <= needed <= drive.high:
             raise SettingError(
@@ -193,8 +195,10 @@ def _require_room(job: Job, rest: Vector) -> None:
             )
 
 
-def _model_error(spec: ModelSpec) -> float:
-    """A fit's own, but never so little that a plant could not drift by it."""
+def model_error(spec: ModelSpec, asked: TrialSpec) -> float:
+    """By default a fit's own, but never so little that a plant could not drift by it."""
+    if asked.model_error is not None:
+        return asked.model_error.to("%") / 100
     if isinstance(spec, PulseResponseSpec) and spec.error_bounds and sum(spec.coefficients):
         share = sum(spec.error_bounds) / abs(sum(spec.coefficients))
     elif stated := getattr(spec, "uncertainty", None):

@@ -10,9 +10,11 @@ from controllers.tuning.interface import Job, Requirements, Result, rounded
 from controllers.tuning.judge import TARGETS, Judge, Verdict
 from controllers.tuning.margins import Complex, filter_response, margins
 from controllers.tuning.operating import operating_figures, operating_notes
-from controllers.tuning.rehearsal import UNSETTLED, Run, modulus_of
+from controllers.tuning.scores import UNSETTLED, Run
 from controllers.tuning.search import Search
+from controllers.tuning.sensitivity import modulus_of
 from controllers.tuning.simc import simc
+from controllers.tuning.tour_findings import estimator_notes, limit_rows, tour_notes, watched
 from controllers.tuning.trials import TrialPlot, step_figures
 
 _WORDS = {"setpoint_error": "error after the step", "load_error": "error after the load", "travel": "travel"}
@@ -46,7 +48,7 @@ def design(job: Job, wanted: Requirements) -> Result:
     return replace(
         result,
         figures={**result.figures, **_figures(judge, verdict)},
-        notes=[*result.notes, *_notes(judge, verdict), *slow],
+        notes=[*result.notes, *_notes(judge, verdict), *slow, *estimator_notes(job, result.block)],
         unmet=[*result.unmet, *_unmet(judge, verdict, patient=True)],
     )
 
@@ -57,7 +59,7 @@ def by_trial(judge: Judge, method: Requirements) -> tuple[Result, Verdict]:
     block, first = method.candidate(job, pace), next(iter(verdict.runs.values())).trial
     ticks = round(judge.course.legs[0].seconds / verdict.period)
     figures: dict[str, Any] = {"time_constant_s": rounded(pace.response), "load_time_s": rounded(pace.load)}
-    if len(first.measured) > 2:
+    if len(first.measured) > 2 and not judge.tour:
         figures |= step_figures(
             replace(first, setpoint=first.setpoint[:ticks], measured=first.measured[:ticks])
         )
@@ -75,8 +77,13 @@ def by_trial(judge: Judge, method: Requirements) -> tuple[Result, Verdict]:
         for name, pulses in verdict.sensitivities.items()
     }
     own = found.pop(job.model_name) | ({"other_models": found} if found else {})
-    plot = TrialPlot(_trials(verdict.runs), gains, beside=_trials(verdict.beside))
-    notes = [*_notes(judge, verdict), *method.remarks(job)]
+    plot = TrialPlot(
+        _trials(verdict.runs),
+        gains,
+        beside=_trials(verdict.beside),
+        watched=watched(judge.tour) if judge.tour else (),
+    )
+    notes = [*_notes(judge, verdict), *estimator_notes(job, block), *method.remarks(job)]
     unmet = list(_unmet(judge, verdict, patient=False))
     return Result(block, figures | _figures(judge, verdict), plot, own, notes, unmet), verdict
 
@@ -103,15 +110,20 @@ def _figures(judge: Judge, verdict: Verdict) -> dict[str, Any]:
     ratios = (
         {"times_the_pi": {each: rounded(verdict.mean(each), 3) for each in TARGETS}} if verdict.beside else {}
     )
-    return {**operating_figures(judge.job), "trials": rows, **ratios}
+    limits = (
+        {"limits": limit_rows(judge.tour, verdict.runs)}
+        if judge.job.written.get("state_limits") and judge.tour
+        else {}
+    )
+    return {**operating_figures(judge.job), "trials": rows, **limits, **ratios}
 
 
-def _notes(judge: Judge, verdict: Verdict) -> Iterator[str]:
+def _course_notes(judge: Judge) -> Iterator[str]:
     job, course = judge.job, judge.course
     measure, drive = job.context.measures[0], job.context.drives[-1]
     origin = job.context.setpoint.item(0)
     yield from operating_notes(job, [origin + step for step in course.steps])
-    levels = dict.fromkeys(leg.setpoint for leg in course.legs)
+    levels = dict.fromkeys(leg.setpoint.item(0) for leg in course.legs)
     steps = " and then to ".join(measure.show(origin + rounded(level, 3)) for level in levels)
     yield (
         f"The trials step the set point from {measure.show(origin)} to {steps}, and add a load of "
@@ -120,12 +132,19 @@ def _notes(judge: Judge, verdict: Verdict) -> Iterator[str]:
         f"Errors are summed over time, in {measure.unit or 'units'} x s. "
         "Travel is the sum of the drive's moves."
     )
-    if not (measure.noise or measure.resolution):
-        yield (
-            f"The noise of {measure.name} is not known, so "
-            f"{measure.show(rounded(course.noise[0], 2))} was assumed. "
-            "Give the input its `noise` and `resolution`."
-        )
+
+
+def _notes(judge: Judge, verdict: Verdict) -> Iterator[str]:
+    job, course = judge.job, judge.course
+    yield from (
+        (*operating_notes(job), *tour_notes(judge.tour, verdict.runs)) if judge.tour else _course_notes(judge)
+    )
+    for measure, noise in zip(job.context.measures, course.noise.tolist(), strict=True):
+        if not (measure.noise or measure.resolution):
+            yield (
+                f"The noise of {measure.name} is not known, so {measure.show(rounded(noise, 2))} was assumed. "
+                "Give the input its `noise` and `resolution`."
+            )
     if verdict.period > job.context.period:
         yield f"To save time, the trials ran at a period of {verdict.period:g} s. The block is for the rig's."
     if verdict.beside:
@@ -149,7 +168,8 @@ def _notes(judge: Judge, verdict: Verdict) -> Iterator[str]:
 
 def _unmet(judge: Judge, verdict: Verdict, patient: bool) -> Iterator[str]:
     """A design that is `patient` was asked to be as slow as it is."""
-    measure, course = judge.job.context.measures[0], judge.course
+    course = judge.course
+    measure = judge.job.context.measures[judge.tour.purpose.aims.ranked[0] if judge.tour else 0]
     smaller = f"`trial: {{step: {measure.show(rounded(course.steps[0] / 4, 2))}}}`"
     for title, fault in verdict.faults.items():
         if not (patient and fault == UNSETTLED):

@@ -5,6 +5,7 @@ have defaults. Its `candidate` gives a block for a `Pace`, which is searched by 
 kind's own method, as its paper has it.
 The module may define `warnings(job) -> Iterable[SettingError]`: the stability conditions that
 `job.existing` fails, each keyed from that controller's block. `cstr check` calls it, so it must be quick.
+It prints once for each loop whatever `notes(job) -> Iterable[str]` gives, which is no fault.
 A method refuses bad input with `SettingError`, keyed from the top of the specification, or `DesignError`.
 """
 
@@ -29,6 +30,9 @@ from controllers.settings import require_single_loop, single_loop_model
 
 Progress = Callable[[float, str], None]
 """Told the share of the work that is done, from 0 to 1, and what is being worked on."""
+
+AIM_KEYS = ("weights", "state_limits", "rest_at", "rest_weight")
+"""What a block says of its loop's purpose. No design decides these, and a new block takes them over."""
 
 _CONTROLLER: TypeAdapter[ControllerSpec] = TypeAdapter(ControllerSpec)
 
@@ -76,8 +80,8 @@ class Job:
     written: Mapping[str, Any] = field(default_factory=dict)
     """The same block as its file has it, so that a design can keep what it does not decide."""
     progress: Progress = quiet
-    targets: Sequence[float] = ()
-    """Where the loop's programs take the first set point."""
+    programmed: Sequence[Sequence[float]] = ()
+    """Where the loop's programs take the set points."""
     guards: Sequence[Interlock] = ()
     leash: float = math.inf
     """How far the first drive may be from the first measure, if `within` ties it to that."""
@@ -90,12 +94,25 @@ class Job:
         return self.models[self.model_name]
 
     @property
+    def targets(self) -> list[float]:
+        """Where the programs take the first set point."""
+        return [each[0] for each in self.programmed]
+
+    @property
     def single(self) -> bool:
         return len(self.context.measures) == len(self.context.drives) == 1
 
+    @property
+    def plain(self) -> bool:
+        """A single loop that has only a set point to hold, as the papers have it."""
+        return self.single and not (self.written.get("state_limits") or self.written.get("rest_at"))
+
     def interlocks(self, measure: int) -> tuple[float, float]:
         """The nearest below and above, on the measure with this index."""
-        guards = [each for each in self.guards if each.input == self.context.measures[measure].name]
+        return self.interlocks_on(self.context.measures[measure].name)
+
+    def interlocks_on(self, name: str) -> tuple[float, float]:
+        guards = [each for each in self.guards if each.input == name]
         return max((each.below for each in guards), default=-math.inf), min(
             (each.above for each in guards), default=math.inf
         )
@@ -226,6 +243,8 @@ class Requirements(Section):
     """A kind that cycles by nature has only its own method, and is not tried."""
     ON_THE_EQUATIONS: ClassVar[bool] = False
     """It runs a reactor's own equations, not their linearisation."""
+    KEEPS_LIMITS: ClassVar[bool] = False
+    """Its blocks take the `AIM_KEYS`. The kind's own method is then only for a `plain` job."""
     TEXTBOOK_FIRST: ClassVar[bool] = False
     """The rule's own times stand if they pass, and are not bettered."""
 
@@ -233,6 +252,15 @@ class Requirements(Section):
         own = sorted(self.model_fields_set - (Requirements.model_fields.keys() - set(self.PAPER_KEYS)))
         if self.method == "trial" and (unfit := [key for key in own if key not in Requirements.model_fields]):
             raise SettingError("this key is for the kind's own method", "Leave it or `method` out.", unfit[0])
+        if self.KEEPS_LIMITS and not job.plain:
+            theirs = [key for key in own if key not in Requirements.model_fields]
+            if self.method == "paper" or theirs:
+                raise SettingError(
+                    "the paper's method is for one measure and one drive, without `state_limits` or `rest_at`",
+                    "Leave this out, and the loop is designed by trial.",
+                    "method" if self.method else theirs[0],
+                )
+            return True
         if self.method:
             return self.method == "trial"
         return not own and not self.in_paper_form(job)
@@ -242,7 +270,8 @@ class Requirements(Section):
 
     def require_fit(self, job: Job) -> None:
         """Refuses a loop or a model that the kind cannot serve."""
-        require_single_loop(self.kind or "this kind", job.context)
+        if not self.KEEPS_LIMITS:
+            require_single_loop(self.kind or "this kind", job.context)
 
     def candidate(self, job: Job, pace: Pace) -> dict[str, Any]:
         raise NotImplementedError
@@ -264,6 +293,13 @@ def beyond_the_paper(what: str) -> str:
         f"With {what}, this block is outside its paper's guarantee, and rests on the trials and margins "
         "above. For the paper's own form, specify `method: paper`."
     )
+
+
+NO_GUARANTEE = (
+    "The paper's guarantee is for one measure and one drive, without `state_limits` or `rest_at`, so it "
+    "does not cover this loop."
+)
+UNPROVEN = f"{NO_GUARANTEE} The block rests on the trials and margins above."
 
 
 def seconds(time: float) -> str:

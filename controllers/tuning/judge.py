@@ -9,22 +9,19 @@ from typing import Any
 import numpy as np
 
 from config.fields import setting
+from controllers.eldmc.fit import linear_model
 from controllers.interface import Controller, Matrix
 from controllers.models.physical_settings import PhysicalSpec
 from controllers.settings import find_model
 from controllers.tuning.course import Course, coarser, course_for
 from controllers.tuning.interface import Job, Requirements
 from controllers.tuning.plants import EXACT, is_sampled
-from controllers.tuning.rehearsal import (
-    UNSETTLED,
-    Run,
-    modulus_of,
-    noise_gain,
-    rehearse,
-    sensitivity,
-    unhurried,
-)
+from controllers.tuning.purpose import aim_settings
+from controllers.tuning.rehearsal import rehearse
+from controllers.tuning.scores import UNSETTLED, Run
+from controllers.tuning.sensitivity import modulus_of, noise_gain, sensitivity, unhurried
 from controllers.tuning.simc import TextbookPi, simc
+from controllers.tuning.tour import Tour, tour_for
 
 TARGETS = {"setpoint_error": 1.25, "load_error": 1.5, "travel": 2.0}
 """The most that each should be, as a multiple of the PI's."""
@@ -33,6 +30,8 @@ _SPARE_MARGIN = 0.04  # a search at a longer period finds a margin up to 0.03 to
 _UNSTABLE_MARGIN = 0.2
 _TICKS_PER_DELAY, _MOST_SEARCH_TICKS, _MOST_TICKS = 4, 450, 1000
 _FAILED = 10.0
+_SHARES, _SHARES_ALONE = (0.5, 0.5, 0.05), (0.5, 0.5, 0.2)
+"""Of the two errors and travel in the cost. Without a PI, travel has no target to keep it down."""
 
 Design = Callable[[Job], Mapping[str, Any]]
 """A block, for a job at any period."""
@@ -46,7 +45,7 @@ class Verdict:
     runs: Mapping[str, Run]
     """By the plant's title."""
     beside: Mapping[str, Run]
-    """The PI's, if the loop is a single one."""
+    """The PI's, if the loop is a plain one."""
     noise_ratio: float = 0.0
 
     @cached_property
@@ -96,7 +95,12 @@ class Judge:
         """With the SIMC rule's PI; or, where that fails the course, the least detuned one that passes."""
         with setting("other_models"):
             for name in wanted.other_models or ():
-                job.linear(name) if job.single else find_model(name, job.context, job.models)
+                if job.single:
+                    job.linear(name)
+                else:
+                    linear_model(aim_settings(job), find_model(name, job.context, job.models), job.context)
+        if not job.plain:
+            return cls(job, wanted, tour_for(job, wanted))
         first = cls(job, wanted, course_for(job, wanted))
         for slower in (1.6**power for power in range(10)):
             judge = cls(job, wanted, replace(first.course, pace=slower * first.course.pace))
@@ -105,17 +109,23 @@ class Judge:
                 return judge
         return first
 
+    @property
+    def tour(self) -> Tour | None:
+        return self.course if isinstance(self.course, Tour) else None
+
     @cached_property
     def margin(self) -> float:
         """An unstable plant caps the margin of any controller, so less is demanded of it by default."""
-        poles = np.linalg.eigvals(self.job.model.linear(self.job.context).drive_path().transition)
+        model = self.tour.purpose.model if self.tour else self.job.linear()
+        poles = np.linalg.eigvals(model.drive_path().transition)
         lenient = np.abs(poles).max() > 1 + 1e-9 and "modulus_margin" not in self.wanted.model_fields_set
         return _UNSTABLE_MARGIN if lenient else self.wanted.modulus_margin
 
     @property
     def search_periods(self) -> int:
         """How many of the rig's periods make one in the search."""
-        return self.periods_for(_MOST_SEARCH_TICKS, self.course.reduced.delay / _TICKS_PER_DELAY)
+        ticks = _MOST_SEARCH_TICKS * (len(self.course.legs) / 2 if self.tour else 1)
+        return self.periods_for(ticks, self.course.reduced.delay / _TICKS_PER_DELAY)
 
     def periods_for(self, ticks: float, at_least: float = 0.0) -> int:
         """So that the course takes no more than about that many."""
@@ -136,7 +146,7 @@ class Judge:
     def beside(self, periods: int, plants: int = 2) -> dict[str, Run]:
         if (periods, plants) not in self._beside:
             job = self.at(periods)
-            self._beside[periods, plants] = self._runs(self.pi(job), periods, plants) if job.single else {}
+            self._beside[periods, plants] = self._runs(self.pi(job), periods, plants) if job.plain else {}
         return self._beside[periods, plants]
 
     def verdict(
@@ -149,11 +159,12 @@ class Judge:
         small = controller if np.isinf(job.context.limits.max_move).all() else free.build(block)
         ticks = min(max(math.ceil(self.course.settling / job.context.period), 30), _MOST_TICKS)
         names = [job.model_name, *(self.wanted.other_models or ())] if margins else []
-        found = {name: sensitivity(free, small, ticks, job.models[name]) for name in names}
+        rest = self.tour.purpose.rest if self.tour else None
+        found = {name: sensitivity(free, small, ticks, job.models[name], rest) for name in names}
         if (early := Verdict(job.context.period, found, {}, {})).modulus < hopeless:
             return early
         # A reactor's filter begins keen and then calms down, so only its trials can tell.
-        if job.single and not isinstance(job.model, PhysicalSpec):
+        if job.plain and not isinstance(job.model, PhysicalSpec):
             real, size = (
                 unhurried(self.job),
                 1e-3 * self.course.room / abs(simc(self.course.reduced, self.course.pace).gain),
@@ -174,19 +185,20 @@ class Judge:
         return bool(verdict.runs) and not verdict.faults and verdict.modulus >= self.margin
 
     def cost(self, verdict: Verdict) -> float:
-        """The mean error's logarithm, with prices on travel, overshoot, and each target that is neared."""
+        """The mean error's logarithm, with prices on travel, overshoot, excess, and each target neared."""
         short = max(self.margin + _SPARE_MARGIN - verdict.modulus, 0.0)
         if not verdict.runs or any(math.isinf(run.travel) for run in verdict.runs.values()):
             return 3 * _FAILED + short
         cost = sum(
             math.log(verdict.mean(each)) * share
-            for each, share in zip(TARGETS, (0.5, 0.5, 0.05), strict=True)
+            for each, share in zip(TARGETS, _SHARES_ALONE if self.tour else _SHARES, strict=True)
             if verdict.ratios(each)
         )
         cost += sum(
             2 * math.log(max(verdict.worst(each) / (_SPARE * most), 1.0)) for each, most in TARGETS.items()
         )
         cost += max(verdict.overshoot - 0.1, 0.0)
+        cost += max((each.share for run in verdict.runs.values() for each in run.excesses), default=0.0)
         cost += 0.5 * max(self.wanted.modulus_margin - verdict.modulus, 0.0)
         return cost + 15 * short + _FAILED * (not self.passes(verdict))
 

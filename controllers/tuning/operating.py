@@ -6,10 +6,14 @@ from typing import Any
 import numpy as np
 
 from config.problems import DesignError, SettingError
+from controllers.eldmc.fit import operating_point
+from controllers.models.idle import without_idle_modes
 from controllers.models.linear import LinearModel
 from controllers.models.physical import OperatingPoint, PhysicalModel
 from controllers.models.physical_settings import PhysicalSpec
+from controllers.models.sampling import zero_order_hold
 from controllers.tuning.interface import Job, rounded
+from controllers.tuning.purpose import aim_settings
 
 _MUCH = 2.0  # times the gain
 
@@ -18,8 +22,8 @@ def operating_figures(job: Job) -> dict[str, Any]:
     """Drives are in the loop's units, and states in the model's."""
     if not isinstance(job.model, PhysicalSpec):
         return {}
-    model = job.model.wired(job.context)
-    point, linear = job.model.point(model, job.context), job.model.linear(job.context)
+    model, point = _linearised_at(job)
+    linear = _linear(model, point)
     drives = zip(job.context.drives, model.drives_at(point).tolist(), strict=True)
     found: dict[str, Any] = {drive.name: drive.show(rounded(value)) for drive, value in drives}
     states = zip(model.reactor.STATES.items(), point.state, strict=True)
@@ -30,9 +34,16 @@ def operating_figures(job: Job) -> dict[str, Any]:
 
 def operating_point_text(job: Job) -> str:
     """The job's model must be a reactor."""
+    return _described(job, *_linearised_at(job))
+
+
+def _linearised_at(job: Job) -> tuple[PhysicalModel, OperatingPoint]:
     assert isinstance(job.model, PhysicalSpec)
-    model = job.model.wired(job.context)
-    return _described(job, model, job.model.point(model, job.context))
+    return operating_point(aim_settings(job), job.model, job.context)
+
+
+def _linear(model: PhysicalModel, point: OperatingPoint) -> LinearModel:
+    return zero_order_hold(without_idle_modes(model.continuous(point)), model.period)
 
 
 def operating_notes(job: Job, levels: Sequence[float] = ()) -> Iterator[str]:
@@ -40,8 +51,7 @@ def operating_notes(job: Job, levels: Sequence[float] = ()) -> Iterator[str]:
     spec = job.model
     if not isinstance(spec, PhysicalSpec):
         return
-    model = spec.wired(job.context)
-    point = spec.point(model, job.context)
+    model, point = _linearised_at(job)
     if spec.operating_point is None and len(model.outputs) == len(model.drives):
         targets = {port.name: model.value_at(port.name, point) for port in model.outputs}
         if len(points := model.steady_states(targets, job.context.limits)) > 1:
@@ -51,13 +61,13 @@ def operating_notes(job: Job, levels: Sequence[float] = ()) -> Iterator[str]:
                 f"The one nearest to the nominal signals was taken: {_described(job, model, point)}. "
                 "For another, give the model an `operating_point`."
             )
-    if idle := len(point.state) - len(spec.continuous(job.context).a):
+    if idle := len(point.state) - len(without_idle_modes(model.continuous(point)).a):
         yield (
             f"{idle} of the model's modes never settle, as in a batch, and the drive cannot move them or the "
             "measurement does not show them. They were left out, so the design is for the states as printed. "
             "Simulate the whole batch."
         )
-    if job.single:
+    if job.plain:
         yield from _changing_gain(job, [*job.targets, *levels])
 
 
@@ -84,12 +94,9 @@ def _gain(model: LinearModel) -> float | None:
 
 
 def _described(job: Job, model: PhysicalModel, point: OperatingPoint) -> str:
-    from controllers.models.idle import without_idle_modes
-    from controllers.models.sampling import zero_order_hold
-
     drives = zip(job.context.drives, model.drives_at(point).tolist(), strict=True)
     where = " and ".join(f"{drive.name} at {drive.show(rounded(value))}" for drive, value in drives)
-    linear = zero_order_hold(without_idle_modes(model.continuous(point)), model.period)
+    linear = _linear(model, point)
     if not linear.stable:
         return f"{where} (it does not settle by itself there)"
     gains = ", ".join(f"{each:.3g}" for each in np.ravel(linear.gain()[:, : linear.drives]))

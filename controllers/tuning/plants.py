@@ -1,5 +1,6 @@
 """Models standing in for the plant, at rest until they are driven."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
@@ -10,6 +11,7 @@ from controllers.interface import Vector
 from controllers.models.integration import TOLERANCE, State, integrate
 from controllers.models.kinds import ModelSpec
 from controllers.models.linear import LinearModel
+from controllers.models.physical import OperatingPoint, PhysicalModel, Port
 from controllers.models.physical_settings import PhysicalSpec
 from controllers.models.pulse_response import PulseResponseSpec
 from controllers.models.sampling import delayed, zero_order_hold
@@ -60,13 +62,27 @@ def is_sampled(spec: ModelSpec) -> bool:
     return not isinstance(spec, PulseResponseSpec) and bool(getattr(spec, "period", None))
 
 
-class LinearPlant:
-    """At rest at the set point, with each drive in the middle of its range."""
+@dataclass(frozen=True)
+class Rest:
+    """Where a trial starts, if the set points alone do not say."""
 
-    def __init__(self, spec: ModelSpec, context: LoopContext, mismatch: Mismatch) -> None:
+    measured: Vector
+    drives: Vector
+    point: OperatingPoint | None = None
+    """Of the job's own reactor."""
+    further: Sequence[Port] = ()
+    """Quantities to watch beside the measures."""
+
+
+class LinearPlant:
+    """By default at rest at the set point, with each drive in the middle of its range."""
+
+    def __init__(self, spec: ModelSpec, context: LoopContext, mismatch: Mismatch, rest: Rest | None) -> None:
         self._model = model = mismatch.sampled(spec, context)
-        self.drives: Vector = (context.limits.lower + context.limits.upper) / 2
-        self.measured = self._origin = context.setpoint
+        rest = rest or Rest(context.setpoint, (context.limits.lower + context.limits.upper) / 2)
+        self.drives: Vector = rest.drives
+        self.measured = self._origin = rest.measured
+        self.further = [math.nan] * len(rest.further)
         self.states: dict[str, float] = {}
         self._state = np.zeros(len(model.transition))
         self._taps = np.hstack(list(model.taps[:, :, : model.drives] * mismatch.gains(model.drives)))
@@ -81,9 +97,12 @@ class LinearPlant:
 class PhysicalPlant:
     """The reactor's own equations, at rest at its operating point."""
 
-    def __init__(self, spec: PhysicalSpec, context: LoopContext, mismatch: Mismatch) -> None:
+    def __init__(
+        self, spec: PhysicalSpec, context: LoopContext, mismatch: Mismatch, rest: Rest | None
+    ) -> None:
         model = spec.wired(context)
-        point = spec.point(model, context)
+        point = (rest and rest.point) or spec.point(model, context, rest and _signals(model, rest))
+        self._further = rest.further if rest else ()
         self._model = model = replace(
             model,
             drives=tuple(replace(port, delay=mismatch.delay(port.delay)) for port in model.drives),
@@ -114,18 +133,27 @@ class PhysicalPlant:
         self.measured: Vector = np.array(
             [model.reading(port, state, self._past, 1) for port in model.outputs]
         )
-        if model.measured_states:  # they are read without the output's delay
+        if model.measured_states or self._further:  # they are read without the output's delay
             state = model.run(self._rates, state, self._past, 1, 1 + self._lead)
         self.states = {
             port.name: model.reading(port, state, self._past, 1 + self._lead)
             for port in model.measured_states
         }
+        self.further = [model.reading(port, state, self._past, 1 + self._lead) for port in self._further]
+
+
+def _signals(model: PhysicalModel, rest: Rest) -> dict[str, float]:
+    return {port.name: port.to_model(it) for port, it in zip(model.drives, rest.drives.tolist(), strict=True)}
 
 
 def plant_for(
-    job: Job, spec: ModelSpec | None = None, mismatch: Mismatch = EXACT
+    job: Job, spec: ModelSpec | None = None, mismatch: Mismatch = EXACT, rest: Rest | None = None
 ) -> LinearPlant | PhysicalPlant:
     spec = spec or job.model
-    if isinstance(spec, PhysicalSpec):
-        return PhysicalPlant(spec, job.context, mismatch)
-    return LinearPlant(spec, job.context, mismatch)
+    if not isinstance(spec, PhysicalSpec):
+        return LinearPlant(spec, job.context, mismatch, rest)
+    if rest and spec is not job.model:
+        return PhysicalPlant(
+            spec, replace(job.context, setpoint=rest.measured), mismatch, replace(rest, point=None)
+        )
+    return PhysicalPlant(spec, job.context, mismatch, rest)

@@ -12,12 +12,14 @@ from config.problems import DesignError, SettingError
 from controllers.models.physical_settings import PhysicalSpec
 from controllers.tuning.interface import Pace, Requirements, rounded
 from controllers.tuning.judge import TARGETS, Design, Judge, Verdict
-from controllers.tuning.rehearsal import UNSETTLED
+from controllers.tuning.scores import UNSETTLED
 
 _EFFORT = 30_000
 """Ticks of a plain linear law. Counted, so that a design on a linear model is the same on any machine."""
 _PATIENCE = 4.0
 """Seconds, after which a reactor's search takes the best that passed: its balances may cost anything."""
+_FOR_A_TOUR = 4
+"""Times the effort and the patience: it is longer, and there is no PI to say where to begin."""
 _FEWEST_TRIES, _MOST_TRIES = 7, 18
 _REACTOR_COST = 14.0
 _FIRST_TRIES = ((0, 0), (1, 1), (2, 2), (-1, -1), (2, 0), (3.5, 3.5), (0, 2), (-2, -2), (5, 5))
@@ -29,7 +31,9 @@ class Search:
     def __init__(self, judge: Judge, method: Requirements) -> None:
         self._judge, self._method, job = judge, method, judge.job
         reactor = isinstance(job.model, PhysicalSpec)
-        effort = _EFFORT / (method.tick_cost(job) + _REACTOR_COST * reactor)
+        scale = 1 if job.plain else _FOR_A_TOUR
+        self._patience = scale * _PATIENCE
+        effort = scale * _EFFORT / (method.tick_cost(job) + _REACTOR_COST * reactor)
         # The PI may have been slowed for a changing gain, which a law on the reactor's equations follows.
         follows, course = reactor and method.ON_THE_EQUATIONS, judge.course
         longest = judge.periods_for(math.inf, (course.reduced.delay if follows else course.pace) / 2)
@@ -38,7 +42,7 @@ class Search:
         ticks = judge.course.seconds / (self._periods * job.context.period) * 1.5
         self._tries = round(min(max(effort / ticks, _FEWEST_TRIES), _MOST_TRIES))
         self._last_periods = min(judge.periods_for(effort / 20), self._periods)
-        self._deadline = job.stopwatch() + _PATIENCE if reactor else math.inf
+        self._deadline = job.stopwatch() + self._patience if reactor else math.inf
         self._first = np.add(
             method.FIRST_TRY, follows * math.log2(judge.course.reduced.delay / judge.course.pace) / 2
         )
@@ -74,7 +78,7 @@ class Search:
                 else judge.verdict(design, self._last_periods)
             )
             tried.append((pace, verdict))
-            late, known = judge.job.stopwatch() > self._deadline + _PATIENCE, None
+            late, known = judge.job.stopwatch() > self._deadline + self._patience, None
             if judge.passes(verdict) or late or set(verdict.faults.values()) == {UNSETTLED}:
                 break
             slower = _AFTER_A_FAULT if verdict.faults else _FOR_THE_MARGIN
@@ -127,7 +131,7 @@ class Search:
     def _spent(self) -> bool:
         """While nothing has passed, it goes on for twice as long, if one more try is likely to fit."""
         late = self._judge.job.stopwatch() - self._deadline
-        return late + (late + _PATIENCE) / len(self._costs) > _PATIENCE or bool(
+        return late + (late + self._patience) / len(self._costs) > self._patience or bool(
             self._passed and (late > 0 or len(self._costs) >= self._tries)
         )
 

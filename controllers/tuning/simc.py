@@ -9,7 +9,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from config.problems import SettingError
+from controllers.context import LoopContext
 from controllers.interface import Observation, Proposal, Vector
+from controllers.models.linear import LinearModel
 from controllers.models.transfer_function import TransferFunctionSpec
 from controllers.tuning.interface import Job, Pace, Reduced
 from controllers.tuning.margins import ANGLES, plant_response
@@ -66,14 +68,18 @@ def pi_for(pace: Pace) -> tuple[float, float]:
 
 
 def reduced_model(job: Job, lags: int = 1) -> Reduced:
-    """From the drive that does most to the first measure."""
-    spec, period = job.model, job.context.period
-    model = job.linear() if job.single else spec.linear(job.context)
+    spec = job.model
     if isinstance(spec, TransferFunctionSpec) and spec.gain:
-        return half_rule(spec.gain, spec.time_constants, spec.delay, period, lags)
-    spans = job.context.limits.upper - job.context.limits.lower
+        job.linear()  # refuses a model that is not of this loop
+        return half_rule(spec.gain, spec.time_constants, spec.delay, job.context.period, lags)
+    return reduced_path(job.linear(), 0, job.context)
+
+
+def reduced_path(model: LinearModel, measure: int, context: LoopContext) -> Reduced:
+    """From the drive that does most to that measure."""
+    spans, period = context.limits.upper - context.limits.lower, context.period
     paths = [
-        replace(model, taps=model.taps[:, :, [drive]], readout=model.readout[:1], disturbances=())
+        replace(model, taps=model.taps[:, :, [drive]], readout=model.readout[[measure]], disturbances=())
         for drive in range(model.drives)
     ]
     responses = [plant_response(path) for path in paths]

@@ -1,11 +1,12 @@
 """A designed controller, as the runtime builds it, in closed loop with a model as the plant."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
-from typing import Any, ClassVar
+from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
 
+from controllers.context import Signal
 from controllers.interface import Controller, Limits, Matrix, Observation, Vector
 from controllers.models.kinds import ModelSpec
 from controllers.tuning.interface import Job
@@ -28,10 +29,20 @@ class Trial:
     drives: Matrix
     skipped: tuple[slice, ...] = ()
     """Rows that were not simulated, and repeat the stretch before them."""
+    further: Matrix = field(default_factory=lambda: np.zeros((0, 0)))
+    """The quantities that have a limit and are not measures."""
+    reachable: Matrix | None = None
+    """The set points, as far as they were within reach."""
 
     @property
     def errors(self) -> Matrix:
         return self.setpoint - self.measured
+
+
+class Watched(NamedTuple):
+    signal: Signal
+    controlled: bool = True
+    limits: Sequence[float] = ()
 
 
 @dataclass(frozen=True)
@@ -43,6 +54,8 @@ class TrialPlot:
     loop_gains: LoopGains
     beside: Mapping[str, Trial] = field(default_factory=dict, kw_only=True)
     """The PI's trials, under the same titles."""
+    watched: Sequence[Watched] = field(default=(), kw_only=True)
+    """The measures and the `further` quantities, unless the loop is a plain one."""
 
 
 def run_trial(

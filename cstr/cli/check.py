@@ -21,18 +21,20 @@ def check(
     as_json: Json = False,
 ) -> None:
     """Find the mistakes in a config, and the controllers that may not be stable."""
-    from cstr.tuning.driver import operating_points, warnings_for
+    from cstr.tuning.driver import notes_for, operating_points, warnings_for
 
     rig = load_and_warn(config)
     unstable = warnings_for(rig, config)
     for warning in unstable:
         tell(f"warning: {warning}")
     result = {"ok": True, "problems": [], "warnings": [asdict(each) for each in (*rig.warnings, *unstable)]}
-    points = operating_points(rig)
-    result |= _understood(rig) | {"operating_points": points}
+    points, notes = operating_points(rig), notes_for(rig)
+    result |= _understood(rig) | {"operating_points": points, "notes": notes}
     text = f"{rig.name}: the config is valid. A scan every {rig.period:g} s.\n{_summary(rig)}"
     for name, sentences in points.items():
         text += "\n\n" + fill(f"For the loop {name}, {' '.join(sentences)}", 100)
+    for name, sentences in notes.items():
+        text += "\n\n" + fill(f"Note on the loop {name}: {' '.join(sentences)}", 100)
     if not probe:
         show(result, text, as_json)
         return

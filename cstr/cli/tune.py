@@ -13,7 +13,11 @@ from cstr.cli.common import PLOT_FILES, Config, Failure, Json, check_writable, s
 if TYPE_CHECKING:
     from cstr.tuning import Tuned
 
-_TABLES = {"kinds": "Every kind that fits, best first", "trials": "Trials"}
+_TABLES = {
+    "kinds": "Every kind that fits, best first",
+    "trials": "Trials",
+    "limits": "How far each limit was crossed",
+}
 
 
 def tune(

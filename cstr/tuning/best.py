@@ -18,6 +18,8 @@ _WORTH_HAVING = 0.03
 def best(job: Job, wanted: Requirements, job_of: Callable[[str], Job]) -> tuple[str, Result]:
     """The kind and its design. `job_of` gives each kind's job, with any block that it would replace."""
     judge = Judge.of(job, wanted)
+    needs = [f"`{key}`" for key in ("state_limits", "rest_at") if job.written.get(key)]
+    needs += ["`weights`"] * (not job.single and bool(job.written.get("weights")))
     tried: dict[str, tuple[Result, Verdict, float]] = {}
     refused: dict[str, SettingError | DesignError] = {}
     order = [
@@ -34,12 +36,14 @@ def best(job: Job, wanted: Requirements, job_of: Callable[[str], Job]) -> tuple[
         method = method_for(kind).Spec(version=1, kind=kind)
         try:
             method.require_fit(own)
+            if needs and not method.KEEPS_LIMITS:
+                raise SettingError(f"it cannot keep to the loop's {' or '.join(needs)}", "Name the kind.")
             result, verdict = by_trial(replace(judge, job=own), method)
             tried[kind] = result, verdict, judge.cost(verdict)
         except (SettingError, DesignError) as refusal:
             refused[kind] = refusal
     if not tried:
-        raise refused["imc"]  # it takes the widest range of loops
+        raise refused["imc" if job.plain else "eldmc"]  # it takes the widest range of loops
     least = min(cost for _, _, cost in tried.values())
     chosen = next(kind for kind, (_, _, cost) in tried.items() if cost <= least + _WORTH_HAVING)
     result, verdict, cost = tried[chosen]

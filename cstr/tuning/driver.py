@@ -2,9 +2,9 @@
 
 import math
 import time
-from collections.abc import Mapping
+from collections.abc import Collection, Iterator, Mapping
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from importlib import import_module
 from pathlib import Path
 from typing import Any
@@ -15,6 +15,7 @@ from config import yaml_file
 from config.fields import keyword, setting
 from config.problems import DesignError, Problem, SettingError, suggest
 from config.report import Report
+from controllers.eldmc.aim_settings import AimSpec
 from controllers.kinds import ControllerSpec
 from controllers.models.physical_settings import PhysicalSpec
 from controllers.tuning.findings import design
@@ -23,6 +24,7 @@ from controllers.tuning.methods import kinds, method_for
 from controllers.tuning.operating import operating_notes, operating_point_text
 from cstr.tuning import config_text
 from cstr.tuning.best import BEST, best
+from cstr.tuning.siblings import Siblings, aims_in
 from cstr.tuning.spec_file import SpecFile
 from runtime.rig.checked import Loop, Rig
 from runtime.rig.load import load_rig
@@ -84,11 +86,9 @@ def tune(
     chosen = _loop(rig, loop)
     configured = rig.file.loops[chosen.name].controllers
     kind = specified.kind(kind and keyword(kind))
-    only = []
-    if kind == BEST and len(chosen.context.measures) > 1:
-        kind, only = "imc", ["`imc` is recommended: it is the only kind for a loop with several measures."]
+    siblings = Siblings(rig, chosen, controller)
     if kind == BEST:
-        name, job, result = _best(rig, chosen, controller, model, specified, progress)
+        name, job, result = _best(rig, chosen, controller, model, specified, progress, siblings)
     else:
         name = controller or _name_for(kind, chosen, configured)
         existing = configured.get(name)
@@ -102,21 +102,28 @@ def tune(
         requirements = requirements.model_copy(update={"kind": kind})
         with specified.blamed(model is None and requirements.model is not None):
             model = _model(rig, chosen, model or requirements.model or getattr(existing, "model", None))
-        job = job_for(rig, chosen, name, model, progress)
+        job, taken = siblings.bequeathed(job_for(rig, chosen, name, model, progress), kind)
         with specified.blamed():
             result = design(job, requirements)
+        result = replace(result, notes=[*taken, *result.notes])
     block = _plain(result.block)
     config_text.check_block(job, name, block)
     progress(1.0, "done")
     figures, margins = _plain(result.figures), _plain(result.margins)
-    notes, unmet = [*only, *result.notes], list(result.unmet)
+    notes, unmet = [*siblings.shortfalls(block), *result.notes], list(result.unmet)
     return Tuned(
         chosen.name, name, job.model_name, block, figures, margins, notes, unmet, result, Path(config), rig
     )
 
 
 def _best(
-    rig: Rig, loop: Loop, name: str | None, model: str | None, specified: SpecFile, progress: Progress
+    rig: Rig,
+    loop: Loop,
+    name: str | None,
+    model: str | None,
+    specified: SpecFile,
+    progress: Progress,
+    siblings: Siblings,
 ) -> tuple[str, Job, Result]:
     """It is named after its kind, unless it is given a name; a controller of that name is then replaced."""
     wanted, configured = specified.requirements(Requirements), rig.file.loops[loop.name].controllers
@@ -125,22 +132,31 @@ def _best(
             raise SettingError("the kinds can be compared only by trial", "Name one kind.", "method")
     with specified.blamed(model is None and wanted.model is not None):
         used = _model(rig, loop, model or wanted.model)
-    job = job_for(rig, loop, "", used, progress)
+    new = job_for(rig, loop, "", used, progress)
+    # All run one course, so a block that is after something else is neither retuned nor replaced.
+    alike = {
+        each
+        for each, settings in configured.items()
+        if not isinstance(settings, AimSpec)
+        or aims_in(config_text.written_block(rig, loop.name, each)) == siblings.aims
+    }
 
-    def job_of(kind: str) -> Job:
-        own = name or _name_for(kind, loop, configured)
-        return job_for(rig, loop, own, used) if own in configured and configured[own].kind == kind else job
+    def job_of(kind: str) -> tuple[Job, list[str]]:
+        own = name or _name_for(kind, loop, configured, alike)
+        retuned = own in alike and configured[own].kind == kind
+        return siblings.bequeathed(job_for(rig, loop, own, used) if retuned else new, kind)
 
     with specified.blamed():
-        kind, result = best(job, wanted, job_of)
-    return name or _name_for(kind, loop, configured), job, result
+        kind, result = best(replace(new, written=siblings.aims), wanted, lambda kind: job_of(kind)[0])
+    result = replace(result, notes=[*result.notes[:1], *job_of(kind)[1], *result.notes[1:]])
+    return name or _name_for(kind, loop, configured, alike), new, result
 
 
 def job_for(rig: Rig, loop: Loop, controller: str, model: str, progress: Progress = quiet) -> Job:
     """The controller need not exist yet."""
     existing = rig.file.loops[loop.name].controllers.get(controller)
     written = config_text.written_block(rig, loop.name, controller) if existing else {}
-    targets = [step.target[0] for steps in loop.programs.values() for step in steps if step.target]
+    targets = [step.target for steps in loop.programs.values() for step in steps if step.target]
     guards = [
         Interlock(
             name,
@@ -179,14 +195,22 @@ def _loop(rig: Rig, name: str | None) -> Loop:
     return rig.loops[name]
 
 
-def _name_for(kind: str | None, loop: Loop, configured: Mapping[str, ControllerSpec]) -> str:
+def _name_for(
+    kind: str | None,
+    loop: Loop,
+    configured: Mapping[str, ControllerSpec],
+    replaceable: Collection[str] | None = None,
+) -> str:
     """The controller in charge; or for a kind, the one that is named after it, or a new one."""
     if kind is None and not configured:
         raise SettingError(f"the loop '{loop.name}' has no controller", "Design one, as with --kind pid.")
     if kind is None:
         return loop.controller
     names = (kind, *(f"{kind}-{number}" for number in range(2, len(configured) + 2)))
-    return next(name for name in names if name not in configured or configured[name].kind == kind)
+    own = [
+        name for name in (configured if replaceable is None else replaceable) if configured[name].kind == kind
+    ]
+    return next(name for name in names if name not in configured or name in own)
 
 
 def _model(rig: Rig, loop: Loop, name: str | None) -> str:
@@ -234,7 +258,7 @@ def operating_points(rig: Rig) -> dict[str, list[str]]:
     for loop in rig.loops.values():
         name = usual_model(rig, loop)
         if name and isinstance(rig.file.models[name], PhysicalSpec):
-            job = job_for(rig, loop, "", name)
+            job = replace(job_for(rig, loop, "", name), written=Siblings(rig, loop).aims)
             with suppress(SettingError, DesignError):  # the model is not of this loop
                 found[loop.name] = [
                     f"'{name}' is linearised with {operating_point_text(job)}.",
@@ -245,17 +269,31 @@ def operating_points(rig: Rig) -> dict[str, list[str]]:
 
 def warnings_for(rig: Rig, path: Path) -> list[Problem]:
     report = Report(yaml_file.parse(rig.text, str(path), []), [])
+    for loop, name, job, warnings in _checked_by(rig, "warnings"):
+        found: list[SettingError] = []
+        try:
+            with setting():
+                found.extend(warnings(job))
+        except SettingError as error:
+            found.append(SettingError(f"its stability could not be checked: {error.cause}", error.remedy))
+        for warning in found:
+            report.warn(warning.under("loops", loop.name, "controllers", name))
+    return sorted(report.warnings)
+
+
+def notes_for(rig: Rig) -> dict[str, list[str]]:
+    """By loop: what is worth knowing, and is no fault."""
+    found: dict[str, dict[str, None]] = {}
+    for loop, _, job, notes in _checked_by(rig, "notes"):
+        for note in (*notes(job), *Siblings(rig, loop).of_the_fallback()):
+            found.setdefault(loop.name, {})[note] = None
+    return {name: list(notes) for name, notes in found.items()}
+
+
+def _checked_by(rig: Rig, function: str) -> Iterator[tuple[Loop, str, Job, Any]]:
+    """Each controller whose tuning method has that function."""
     for loop in rig.loops.values():
         for name, settings in rig.file.loops[loop.name].controllers.items():
-            if settings.kind not in kinds() or not hasattr(method := method_for(settings.kind), "warnings"):
-                continue
-            model = getattr(settings, "model", None) or usual_model(rig, loop) or ""
-            job = job_for(rig, loop, name, model)
-            try:
-                with setting():
-                    found = list(method.warnings(job))
-            except SettingError as error:
-                found = [SettingError(f"its stability could not be checked: {error.cause}", error.remedy)]
-            for warning in found:
-                report.warn(warning.under("loops", loop.name, "controllers", name))
-    return sorted(report.warnings)
+            if settings.kind in kinds() and (check := getattr(method_for(settings.kind), function, None)):
+                model = getattr(settings, "model", None) or usual_model(rig, loop) or ""
+                yield loop, name, job_for(rig, loop, name, model), check

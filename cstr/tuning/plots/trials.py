@@ -1,6 +1,6 @@
 """The usual plot: trials, and the gain around each loop."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -9,14 +9,14 @@ from matplotlib.figure import Figure
 from controllers.context import LoopContext, Signal
 from controllers.interface import Matrix
 from controllers.tuning.margins import Complex
-from controllers.tuning.trials import Trial, TrialPlot
+from controllers.tuning.trials import Trial, TrialPlot, Watched
 
 
 def draw(figure: Figure, context: LoopContext, plot: TrialPlot) -> None:
     if not plot.loop_gains:
-        draw_trials(figure, context, plot.trials)
+        draw_trials(figure, context, plot.trials, watched=plot.watched)
         return
-    [panel] = draw_trials(figure, context, plot.trials, spare=1, beside=plot.beside)
+    [panel] = draw_trials(figure, context, plot.trials, spare=1, beside=plot.beside, watched=plot.watched)
     _draw_nyquist(panel, {name: gain for name, gain in plot.loop_gains.items() if gain is not None})
 
 
@@ -26,9 +26,11 @@ def draw_trials(
     trials: Mapping[str, Trial],
     spare: int = 0,
     beside: Mapping[str, Trial] | None = None,
+    watched: Sequence[Watched] = (),
 ) -> list[Axes]:
     """A column for each trial, its measures above its drives. Returns `spare` empty panels beside them."""
-    signals, columns = (*context.measures, *context.drives), len(trials)
+    watched = watched or [Watched(signal) for signal in context.measures]
+    signals, columns = (*(each.signal for each in watched), *context.drives), len(trials)
     figure.set_size_inches(4.2 * (columns + bool(spare)) + 1, 2.2 * len(signals) + 2)
     halves = np.ravel(np.array(figure.subfigures(1, 2, width_ratios=[columns, 1.1]) if spare else [figure]))
     left, right = halves[0], halves[-1]
@@ -40,10 +42,19 @@ def draw_trials(
             its_times = (np.arange(len(pi.measured)) - 1) * pi.period / scale
             for panel, values in zip(panels, _simulated(pi), strict=True):
                 panel.plot(its_times, values, color="0.7", linewidth=1, label="textbook PI")
-        curves, measures = _simulated(trial), len(context.measures)
-        for panel, measured, wanted in zip(panels, curves, trial.setpoint.T, strict=False):
-            panel.plot(times, measured, label="this one")
-            panel.step(times, wanted, "--", where="post", color="0.3", linewidth=1)
+        curves, measures = _simulated(trial), len(watched)
+        for at, (panel, (_, controlled, limits)) in enumerate(zip(panels, watched, strict=False)):
+            panel.plot(times, curves[at], label="this one")
+            if controlled:
+                panel.step(times, trial.setpoint[:, at], "--", where="post", color="0.3", linewidth=1)
+            if controlled and trial.reachable is not None:
+                reached = trial.reachable[:, at]
+                apart = np.abs(reached - trial.setpoint[:, at]) > 0.02 * np.ptp(trial.setpoint[:, at])
+                if apart.any():
+                    panel.plot(times, np.where(apart, reached, np.nan), ":", color="k", label="within reach")
+                    panel.legend(fontsize=8)
+            for limit in limits:
+                panel.axhline(limit, color="C1", linestyle="-.", linewidth=1)
         for panel, drive in zip(panels[measures:], curves[measures:], strict=True):
             panel.step(times, drive, where="post", color="C3", linewidth=1)
         for panel, signal in zip(panels, signals, strict=True):
@@ -60,7 +71,9 @@ def draw_trials(
 
 def _simulated(trial: Trial) -> Matrix:
     """A row for each measure and drive, with gaps: a repeated stretch would look like an oscillation."""
-    values = np.hstack([trial.measured, trial.drives], dtype=float)
+    values = np.hstack(
+        [each for each in (trial.measured, trial.further, trial.drives) if each.size], dtype=float
+    )
     for rows in trial.skipped:
         values[rows] = np.nan
     return values.T
