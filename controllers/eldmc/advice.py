@@ -113,7 +113,7 @@ def _of_the_set_points(purpose: Purpose) -> Iterator[SettingError]:
 
 
 def _target(purpose: Purpose, setpoints: Sequence[float]) -> Target | None:
-    """A linear model knows no levels, so each drive is given its whole span either way from the set points."""
+    """A linear model knows no levels, so each drive may go its whole span either way from the set points."""
     if isinstance(purpose.job.model, PhysicalSpec) or not purpose.has_target:
         return purpose.reactor_target(setpoints)
     rest, spans = purpose.rest, purpose.spans

@@ -5,15 +5,15 @@ from typing import Any
 
 import numpy as np
 
-from controllers.eldmc.aim_settings import drive_names
 from controllers.interface import Limits
 from controllers.models.linear import LinearModel
-from controllers.tuning.interface import Job, Pace, rounded, seconds
+from controllers.tuning.interface import Job, Pace, seconds
 from controllers.tuning.purpose import Purpose
 
-_MOVES, _POINTS, _MOST_POINTS = 4, 10, 16
+_MOVES, _POINTS, _MOST_MORE = 4, 10, 3
 _MOST_SPAN = 200  # first blocks
 _MOVE_COST = 0.2  # of a move's effect within the first block
+_SHARE = "15 %"  # for several: a drive that acts late, or first the wrong way, would be free by that rule
 
 
 def in_blocks(job: Job, pace: Pace) -> tuple[dict[str, Any], float, float]:
@@ -32,26 +32,16 @@ def in_blocks(job: Job, pace: Pace) -> tuple[dict[str, Any], float, float]:
 
 
 def for_several(job: Job, pace: Pace) -> dict[str, Any]:
-    """The keys for a job that is not plain. Each drive's moves are priced as if it were alone."""
-    purpose, period = Purpose.of(job), job.context.period
-    model, limits = purpose.model, job.context.limits
-    longest = [_MOST_SPAN * pace.response if model.stable else 0.0, pace.reduced.lag]
-    span = max(_span(model, limits, period, pace.response, min(longest)), 2 * len(model.taps) * period)
-    first = max(round(pace.response / period), 1)
-    points = _POINTS + min(2 * int(math.log2(max(span / pace.response / 16, 1))), _MOST_POINTS - _POINTS)
-    ages = np.geomspace(first, max(span / period, first + points), points).round().astype(int)
-    worth = np.pad(purpose.aims.weights, (0, len(purpose.further)))[:, None]
-    shares = {}
-    for drive, name in enumerate(drive_names(job.context)):
-        steps = ages + (model.relative_order(drive) or 1) - 1
-        effects = np.abs(purpose.responses(steps.tolist())[:, :, [drive]])
-        effects = (effects * worth if (effects * worth).any() else effects).max(axis=(1, 2))
-        shares[name] = f"{rounded(100 * _MOVE_COST * effects[0] / effects.max(), 2):g} %"
+    """The keys for a job that is not plain. The plan also spans its slowest lag and its longest delay."""
+    model, period = Purpose.of(job).model, job.context.period
+    slowest = min(pace.reduced.lag, _MOST_SPAN * pace.response)
+    span = max(_span(model, job.context.limits, period, pace.response, slowest), 2 * len(model.taps) * period)
+    more = min(int(math.log2(max(span / pace.response / 16, 1))), _MOST_MORE)
     return {
-        "moves": _MOVES + (points - _POINTS) // 2,
-        "horizon": points,
+        "moves": _MOVES + more,
+        "horizon": _POINTS + 2 * more,
         "blocks": {"first": seconds(pace.response), "span": seconds(span)},
-        "move_weights": shares if len(set(shares.values())) > 1 else shares[name],
+        "move_weights": _SHARE,
     }
 
 

@@ -171,11 +171,14 @@ class Spec(Requirements):
 
 def warnings(job: Job) -> Iterator[SettingError]:
     settings: EldmcSpec = job.existing
-    if not job.plain or analysed(job.context):
-        yield from advice.warnings(
-            job, settings.blocks.periods(job.context)[1] if settings.blocks else settings.horizon
-        )
-        return
+    if job.plain and not analysed(job.context):
+        return _of_the_papers_loop(job)
+    sight = settings.blocks.periods(job.context)[1] if settings.blocks else settings.horizon
+    return advice.warnings(job, sight)
+
+
+def _of_the_papers_loop(job: Job) -> Iterator[SettingError]:
+    settings: EldmcSpec = job.existing
     if settings.blocks or settings.load_filter:
         # The theorem covers neither, so the loop is tried instead.
         low, high = settings.soft_band(job.context)[0]

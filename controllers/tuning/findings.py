@@ -142,8 +142,8 @@ def _notes(judge: Judge, verdict: Verdict) -> Iterator[str]:
     for measure, noise in zip(job.context.measures, course.noise.tolist(), strict=True):
         if not (measure.noise or measure.resolution):
             yield (
-                f"The noise of {measure.name} is not known, so {measure.show(rounded(noise, 2))} was assumed. "
-                "Give the input its `noise` and `resolution`."
+                f"The noise of {measure.name} is not known, so {measure.show(rounded(noise, 2))} was "
+                "assumed. Give the input its `noise` and `resolution`."
             )
     if verdict.period > job.context.period:
         yield f"To save time, the trials ran at a period of {verdict.period:g} s. The block is for the rig's."

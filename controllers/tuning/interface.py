@@ -31,7 +31,7 @@ from controllers.settings import require_single_loop, single_loop_model
 Progress = Callable[[float, str], None]
 """Told the share of the work that is done, from 0 to 1, and what is being worked on."""
 
-AIM_KEYS = ("weights", "state_limits", "rest_at", "rest_weight")
+AIM_KEYS = ("weights", "state_limits", "rest_at", "rest_time")
 """What a block says of its loop's purpose. No design decides these, and a new block takes them over."""
 
 _CONTROLLER: TypeAdapter[ControllerSpec] = TypeAdapter(ControllerSpec)
@@ -256,7 +256,7 @@ class Requirements(Section):
             theirs = [key for key in own if key not in Requirements.model_fields]
             if self.method == "paper" or theirs:
                 raise SettingError(
-                    "the paper's method is for one measure and one drive, without `state_limits` or `rest_at`",
+                    "the paper's method is for one measure and drive, without `state_limits` or `rest_at`",
                     "Leave this out, and the loop is designed by trial.",
                     "method" if self.method else theirs[0],
                 )

@@ -27,6 +27,7 @@ TARGETS = {"setpoint_error": 1.25, "load_error": 1.5, "travel": 2.0}
 """The most that each should be, as a multiple of the PI's."""
 _SPARE = 0.88  # of each target, since the plant will not be the one that was tried
 _SPARE_MARGIN = 0.04  # a search at a longer period finds a margin up to 0.03 too wide
+_SPARE_ON_A_TOUR = 0.01  # a matrix keeps its delays at a longer period, which narrows the margin instead
 _UNSTABLE_MARGIN = 0.2
 _TICKS_PER_DELAY, _MOST_SEARCH_TICKS, _MOST_TICKS = 4, 450, 1000
 _FAILED = 10.0
@@ -186,7 +187,7 @@ class Judge:
 
     def cost(self, verdict: Verdict) -> float:
         """The mean error's logarithm, with prices on travel, overshoot, excess, and each target neared."""
-        short = max(self.margin + _SPARE_MARGIN - verdict.modulus, 0.0)
+        short = max(self.margin + (_SPARE_ON_A_TOUR if self.tour else _SPARE_MARGIN) - verdict.modulus, 0.0)
         if not verdict.runs or any(math.isinf(run.travel) for run in verdict.runs.values()):
             return 3 * _FAILED + short
         cost = sum(

@@ -166,7 +166,7 @@ class Purpose:
         for held in (*swapped, pinned):
             with suppress(DesignError):
                 point = model.operating_point(held, near, limits)
-                if (np.abs(model.drives_at(point) - target.drives) < 0.02 * self.spans).all():
-                    if model.reachable(point, held, limits):
-                        return point
+                close = (np.abs(model.drives_at(point) - target.drives) < 0.02 * self.spans).all()
+                if close and model.reachable(point, held, limits):
+                    return point
         return None

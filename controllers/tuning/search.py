@@ -18,7 +18,7 @@ _EFFORT = 30_000
 """Ticks of a plain linear law. Counted, so that a design on a linear model is the same on any machine."""
 _PATIENCE = 4.0
 """Seconds, after which a reactor's search takes the best that passed: its balances may cost anything."""
-_FOR_A_TOUR = 4
+_FOR_A_TOUR = 3
 """Times the effort and the patience: it is longer, and there is no PI to say where to begin."""
 _FEWEST_TRIES, _MOST_TRIES = 7, 18
 _REACTOR_COST = 14.0

@@ -106,7 +106,7 @@ class _Route:
         self.pressed: list[Bound] = []
 
     def size(self, asked: TrialSpec, growing: bool) -> None:
-        """A stated step is the weightiest measure's, and a load the last drive's. The rest follow in scale."""
+        """A stated step is the weightiest measure's, a load the last drive's. Others follow in scale."""
         context, ranked, start = self._job.context, list(self._purpose.aims.ranked), self.legs[0]
         for measure in ranked:
             signal, (below, above) = context.measures[measure], self._job.interlocks(measure)
@@ -143,7 +143,7 @@ class _Route:
             self._add(replace(self.legs[-1], load=self.legs[0].load))
 
     def _held(self, leg: Leg, bounded: bool = False) -> tuple[Vector, Vector, bool]:
-        """The drives, the quantities, and whether the set points are met: by default, if nothing bound them."""
+        """The drives, the quantities, and whether the set points are met. By default nothing binds."""
         purpose, rest = self._purpose, self._purpose.rest
         values = self._start + self._gains @ (leg.load / purpose.spans)
         limits, setpoints = self._limits if bounded else self._free, rest.measured + leg.setpoint

@@ -37,11 +37,10 @@ class Siblings:
             notes.append(f"It has the {_listed(self.aims)} of '{self.donor}'.")
         # A plain loop's estimator is part of its tuning, unless it learns or serves an analyser.
         for name, block in self._blocks.items() if kind == "nonlinear-eldmc" else ():
-            estimator = getattr(self._settings[name], "estimator", None)
-            if block.get("estimator") and estimator and block.get("model") == job.model_name:
-                if not job.plain or estimator.learn or analysed(job.context):
-                    notes.append(f"It has the `estimator` of '{name}', with a new `load_time`.")
-                    return replace(job, written={**self.aims, "estimator": block["estimator"]}), notes
+            matters = not job.plain or self._learns(name) or analysed(job.context)
+            if matters and block.get("estimator") and block.get("model") == job.model_name:
+                notes.append(f"It has the `estimator` of '{name}', with a new `load_time`.")
+                return replace(job, written={**self.aims, "estimator": block["estimator"]}), notes
         return job, notes
 
     def shortfalls(self, block: Mapping[str, Any]) -> Iterator[str]:
@@ -53,8 +52,11 @@ class Siblings:
                 yield f"Unlike '{name}', this block keeps no limit on {' or '.join(lacking)}."
             elif other.get("soft_limits") and not block.get("soft_limits"):
                 yield f"Unlike '{name}', this block has no `soft_limits`."
-            if getattr(getattr(self._settings[name], "estimator", None), "learn", None) and not learns:
+            if self._learns(name) and not learns:
                 yield f"Unlike '{name}', this block learns no parameter."
+
+    def _learns(self, name: str) -> bool:
+        return bool(getattr(getattr(self._settings[name], "estimator", None), "learn", None))
 
     def of_the_fallback(self) -> Iterator[str]:
         if self._fallback in self._blocks:
