@@ -8,15 +8,18 @@ import numpy as np
 from controllers.interface import Limits, Observation, Proposal, Result, Vector
 from runtime.events import Event
 from runtime.rig.checked import Loop, Rig
+from runtime.rig.outline import NO_OUTLINE, Outline
 from runtime.safety.alarms import Condition
 from runtime.safety.analyses import Analyses
 from runtime.safety.heating import HeatingWatch
 from runtime.safety.modes import Mode, Modes
+from runtime.safety.reach import ReachWatch
 from runtime.safety.readings import Reading
 from runtime.scan.cascade import present_limits
+from runtime.scan.estimates import Estimates
 from runtime.scan.experiment import Experiment
 from runtime.scan.program import RECIPE_RAMP, Values
-from runtime.scan.record import LoopRecord
+from runtime.scan.record import EstimateRecord, LoopRecord
 from runtime.scan.setpoint import Setpoint
 from runtime.scan.start import Start
 from runtime.scan.supervisor import Runner, Supervisor
@@ -46,6 +49,9 @@ class LoopRun:
         self._last_experiment: Event | None = None
         self._events = events
         self._heating = HeatingWatch()
+        self._reach = ReachWatch()
+        self._estimates = Estimates(name, events)
+        self._estimated: Mapping[str, EstimateRecord] = {}
         self._asked = self.loop.context.limits.lower
         self._proposal: Proposal | None = None
         self._inner = {drive.signal.name: others[drive.inner] for drive in self.loop.drives if drive.inner}
@@ -68,6 +74,10 @@ class LoopRun:
     def experiment(self) -> Experiment | None:
         return self._experiment
 
+    @property
+    def _outline(self) -> Outline:
+        return self.loop.outlines.get(self.supervisor.selected, NO_OUTLINE)
+
     def measured(self, readings: Mapping[str, Reading]) -> Values | None:
         values = [readings[signal.name].fresh for signal in self.loop.context.measures]
         return None if None in values else tuple(value for value in values if value is not None)
@@ -87,6 +97,7 @@ class LoopRun:
         self._manual_demand = self._resume_from = self._proposal = None
         if mode is not Mode.AUTO:
             self.setpoint.let_go()
+            self._reach = ReachWatch()
         if not mode.drives_outputs:
             self._held |= {name: self._rig.outputs[name].safe for name in self.loop.outputs}
             for inner in self._inner.values() if self._driving else ():
@@ -168,7 +179,11 @@ class LoopRun:
             self.setpoint.catch_up(measured)
             present = self._demand if self._resume_from is None else np.array(self._resume_from)
             now = tick * self._rig.period
-            results = {name: analyses[name].recent(now) for name in self.loop.reads if name in analyses}
+            results = {
+                name: analyses[name].recent(self._rig.inputs[name], now)
+                for name in self.loop.reads
+                if name in analyses
+            }
             seen = self._observation(measured, readings, limits, results)
             self._proposal = self.supervisor.propose(seen, present, tick)
             self._resume_from = None
@@ -200,6 +215,8 @@ class LoopRun:
             applied = {**applied, **achieved}
         self._demand = self._demand_of(applied)
         self.supervisor.commit(self._demand.copy())
+        if self._proposal:
+            self._take_remarks(self._proposal)
         self._following = self._is_inner and self._proposal is not None and self._has_room(readings)
 
     def record(self, mode: Mode) -> LoopRecord:
@@ -217,13 +234,26 @@ class LoopRun:
             self._experiment,
             self._last_experiment,
             self.setpoint.left_off,
+            self._estimated if proposal else {},
+            self._reach.rests,
+            self._outline,
         )
 
     def conditions(self) -> dict[str, Condition]:
         present = self.setpoint.conditions()
         if message := self.supervisor.complaint:
             present[f"controller:{self.loop.name}"] = Condition("medium", message)
+        if self._reach.condition:
+            present[f"reach:{self.loop.name}"] = self._reach.condition
         return present
+
+    def _take_remarks(self, proposal: Proposal) -> None:
+        law, given = self.supervisor.selected, proposal.estimates
+        self._estimated = self._estimates.kept(given, law, self._outline) if given else {}
+        # A solve that failed has found nothing either way.
+        if proposal.reachable is not None or (self._reach.is_counting and not proposal.warning):
+            ignored = self._outline.uncontrolled
+            self._reach.observe(self.loop.context, self.setpoint.value, proposal.reachable, ignored)
 
     def _lead(self, modes: Modes) -> None:
         self._leading = all(modes.of(inner) is Mode.AUTO for inner in self.loop.beneath)
