@@ -43,7 +43,7 @@ def load_filter(
     # A little off the unit circle, so that neither a resonance nor a notch can set the size.
     point = np.exp((0.3 + 1j) / periods)
     (loaded, corrected), directions = (
-        (_with_load(model), np.ones((1, 1))) if single else _with_loads(model, measures, spans)
+        (_with_load(model), np.ones((1, 1))) if single else _with_loads(model, measures, spans, periods)
     )
     transition = loaded.transition[np.ix_(corrected, corrected)]
     readout, order = loaded.readout[:measures, corrected], len(transition) - measures
@@ -85,7 +85,7 @@ def kalman_gain(transition: np.ndarray, readout: np.ndarray, process_noise: np.n
 
 
 def _with_loads(
-    model: LinearModel, measures: int, spans: Sequence[float]
+    model: LinearModel, measures: int, spans: Sequence[float], periods: float
 ) -> tuple[tuple[LinearModel, np.ndarray], Matrix]:
     """Loads on the drives in as many directions as the measures tell apart; the rest act on the measures."""
     path, order = model.drive_path(), len(model.transition)
@@ -99,6 +99,9 @@ def _with_loads(
     rank = int((sizes > _DISTINCT * sizes[0]).sum())
     directions = np.pad((right[:rank] * spans).T, ((0, 0), (0, measures - rank)))
     loaded = model.with_loads(directions)
+    if not model.stable:  # an integrator's steady scale is vast, and would drown its reading
+        soon = np.linalg.solve((1 + 1j / periods) * np.eye(len(pushes)) - path.transition, pushes)
+        scales = np.minimum(scales, np.linalg.norm(path.readout[:measures] @ soon, axis=1, keepdims=True))
     loaded.readout[:measures, order + rank :] = scales * left[:, rank:]
     return (loaded, np.append(model.driven_states(), [True] * measures)), directions
 
