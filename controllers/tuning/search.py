@@ -46,6 +46,8 @@ class Search:
         self._first = np.add(
             method.FIRST_TRY, follows * math.log2(judge.course.reduced.delay / judge.course.pace) / 2
         )
+        if judge.tour:  # its pace lies midway between the delays, and a load must wait for the longest
+            self._first[1] += math.log2(course.pace / course.reduced.delay)
         self._exploring = False
         self._costs: dict[tuple[float, float], float] = {}
         self._verdicts: dict[tuple[float, float], Verdict] = {}
