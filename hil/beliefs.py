@@ -20,6 +20,27 @@ def excess_over(limit: Quantity, levels: ArrayLike, values: ArrayLike) -> Vector
     return np.where(beyond > 0, beyond, 0.0)
 
 
+def excess_figures(
+    limit: Quantity, levels: Sequence[float], values: ArrayLike, period: float, are_true: bool
+) -> dict[str, Any]:
+    excess = excess_over(limit, levels, values)
+    return {
+        "loop": limit.loop,
+        "name": limit.name,
+        "side": limit.kind,
+        "limit": next(level for level in reversed(levels) if not math.isnan(level)),
+        "unit": limit.unit,
+        "worst_excess": float(excess.max()),
+        "integrated_excess": float(excess.sum() * period),
+        "of": "true value" if are_true else "estimate",
+    }
+
+
+def limit_title(figures: Mapping[str, Any]) -> str:
+    side = "at most" if figures["side"] == "high" else "at least"
+    return f"{figures['name']} {side} {figures['limit']:.6g}"
+
+
 class Beliefs:
     """Every list has a value for each tick, and NaN where there was none."""
 
@@ -54,17 +75,5 @@ class Beliefs:
             if limit.kind != "estimate":
                 true = inputs[limit.input] if limit.input else self.true.get(limit)
                 values = true or self.values.get(limit._replace(kind="estimate")) or math.nan
-                excess = excess_over(limit, levels, values)
-                found.append(
-                    {
-                        "loop": limit.loop,
-                        "name": limit.name,
-                        "side": limit.kind,
-                        "limit": next(level for level in reversed(levels) if not math.isnan(level)),
-                        "unit": limit.unit,
-                        "worst_excess": float(excess.max()),
-                        "integrated_excess": float(excess.sum() * period),
-                        "of": "true value" if true else "estimate",
-                    }
-                )
+                found.append(excess_figures(limit, levels, values, period, bool(true)))
         return found

@@ -70,9 +70,11 @@ def _of_the_drives(purpose: Purpose) -> Iterator[SettingError]:
     rank, relative = _rank(gains), float(np.abs(gains * np.linalg.pinv(gains).T).max())
     if rank < len(held) or relative > _NEARLY_SINGULAR:
         measures = " and ".join(purpose.signals[at].name for at in held)
-        how = "cannot" if rank < len(held) else f"can hardly (a relative gain of {relative:.3g})"
-        remedy = "A small error in the model may drive them to their ends. Give one measure a weight of 0."
-        yield SettingError(f"the drives {how} move {measures} apart", remedy, "model")
+        how = "singular" if rank < len(held) else f"nearly singular, with a relative gain of {relative:.3g}"
+        remedy = (
+            "A small error in the model may send the drives to their ends. Give one measure a weight of 0."
+        )
+        yield SettingError(f"the gain matrix is {how}: {measures} move together", remedy, "model")
     free = [drive for drive in range(len(names)) if drive not in aims.resting]
     if len(free) > len(held):
         spare = [names[it] for it in free if _rank(gains[:, [d for d in free if d != it]]) == rank]
@@ -141,8 +143,8 @@ def _settles(job: Job, tour: Tour) -> bool:
     ranked, spans, rest = list(purpose.aims.ranked), purpose.spans, purpose.rest
     most = _MOST_REACTOR_TICKS if isinstance(job.model, PhysicalSpec) else _MOST_TICKS
     ticks = min(max(needed := math.ceil(1.5 * tour.settling / context.period), _FEWEST_TICKS), most)
-    share = NUDGE / (np.abs(tour.legs[-1 - bool(tour.pressed)].load) / spans).max()
-    leg = tour.legs[len(ranked) + len(spans) - 1]
+    leg = tour.legs[len(ranked) + len(spans) - 1]  # it has every step and every load
+    share = NUDGE / (np.abs(leg.load) / spans).max()
     setpoint, load = rest.measured + 4 * share * leg.setpoint, share * leg.load
     controller, plant = behind_analysers(free.build(job.written), context), plant_for(job, rest=rest)
     drives, errors = [], []

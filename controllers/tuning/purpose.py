@@ -116,7 +116,7 @@ class Purpose:
         estimator.start(Observation(plant.measured, plant.measured, states=plant.states), plant.drives)
         watched = Quantities(estimator, point, [*model.outputs, *self.further])
         search = SteadyTarget(estimator, point, TargetProblem(self.aims, context.limits), watched)
-        found = [search.find(plant.drives.tolist(), point.signals, setpoints) for _ in range(_ROUNDS)]
+        found = [search.find(plant.drives.tolist(), point.signals, setpoints, False) for _ in range(_ROUNDS)]
         return next(filter(None, reversed(found)), None)
 
     @cached_property

@@ -78,12 +78,24 @@ def _errors(written: list[str]) -> float | dict[str, float]:
 
 
 def _describe(found: "Comparison", plot: str | None) -> str:
-    best = next(iter(found.controllers.values())).nominal
-    parts = [
-        f"{found.scenario}: {signal}{f' in {unit}' if unit else ''}, integrals over {found.time_unit}\n"
-        + table(_rows(found, signal))
-        for signal, unit in ((signal, figures["unit"]) for signal, figures in best.signals.items())
-    ]
+    from cstr.comparison.results import controlled
+
+    runs = [each.nominal for each in found.controllers.values()]
+    signals, parts = controlled(found.controllers.values()), []
+    for signal in signals:
+        unit = next(run.signals[signal]["unit"] for run in runs if signal in run.signals)
+        heading = (
+            f"{found.scenario}: {signal}{f' in {unit}' if unit else ''}, integrals over {found.time_unit}"
+        )
+        parts.append(f"{heading}\n{table(_rows(found, signal, len(signals) == 1))}")
+    parts += [_excess_table(found, place) for place in range(len(runs[0].soft_limits))]
+    if len(signals) > 1 or (found.factors and len(runs[0].travel) > 1):
+        rows = [
+            [name, *map(_number, each.nominal.travel.values())] for name, each in found.controllers.items()
+        ]
+        parts.append(f"Travel\n{table([['controller', *runs[0].travel], *rows])}")
+    if len(runs) > 1 and (len(signals) > 1 or runs[0].soft_limits):
+        parts.append(f"They are in the order of their errors in {signals[0]} alone.")
     if found.factors:
         sizes = ", ".join(f"{name} {100 * share:g} %" for name, share in found.errors.items())
         count = len(found.factors)
@@ -101,7 +113,7 @@ def _describe(found: "Comparison", plot: str | None) -> str:
     return "\n\n".join(filter(None, parts))
 
 
-def _rows(found: "Comparison", signal: str) -> list[list[str]]:
+def _rows(found: "Comparison", signal: str, with_travel: bool) -> list[list[str]]:
     rows = []
     for name, each in found.controllers.items():
         if (figures := each.nominal.signals.get(signal)) is None:  # it only limits this measure
@@ -116,7 +128,7 @@ def _rows(found: "Comparison", signal: str) -> list[list[str]]:
                 "worst IAE": worst["iae"],
                 "worst peak": worst["peak_error"],
             }
-        else:
+        elif with_travel:
             numbers |= {f"{output} travel": travel for output, travel in each.nominal.travel.items()}
         rows.append(
             [name, *(_number(value) for value in numbers.values()), "see below" * bool(each.rank()[0])]
@@ -124,7 +136,28 @@ def _rows(found: "Comparison", signal: str) -> list[list[str]]:
     return [["controller", *numbers, ""], *rows]
 
 
-def _number(value: float) -> str:
+def _excess_table(found: "Comparison", place: int) -> str:
+    from hil.beliefs import limit_title
+
+    rows = []
+    for name, each in found.controllers.items():
+        limit = each.nominal.soft_limits[place]
+        numbers = {"worst excess": limit["worst_excess"], "integrated": limit["integrated_excess"]}
+        for key, title in (
+            (("worst_excess", "worst excess"), ("integrated_excess", "most integrated"))
+            if each.samples
+            else ()
+        ):
+            sampled = [run.soft_limits[place][key] for run in each.samples]
+            numbers[f"{title} of samples"] = None if None in sampled else max(sampled)
+        rows.append([name, *map(_number, numbers.values()), "by its estimate" * (limit["of"] == "estimate")])
+    heading = f"The limit: {limit_title(limit)} {limit['unit']}".strip()
+    return f"{heading}\n{table([['controller', *numbers, ''], *rows])}"
+
+
+def _number(value: float | None) -> str:
+    if value is None:
+        return "not known"
     return f"{value:.0f}" if 1e4 <= abs(value) < 1e8 else f"{value:.4g}"
 
 

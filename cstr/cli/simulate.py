@@ -101,9 +101,11 @@ def _describe(result: dict[str, Any], trace: "Trace") -> str:
 
 
 def _limit_rows(result: dict[str, Any]) -> list[list[str]]:
+    from hil.beliefs import limit_title
+
     rows = [
         [
-            f"{each['name']} {'at most' if each['side'] == 'high' else 'at least'} {each['limit']:.6g}",
+            limit_title(each),
             each["unit"],
             *(f"{each[key]:.4g}" for key in ("worst_excess", "integrated_excess")),
             each["of"],

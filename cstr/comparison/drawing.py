@@ -6,26 +6,38 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from cstr.comparison.results import Contender
+from cstr.comparison.limits import limits_of, values_of
+from cstr.comparison.results import Contender, controlled
 from cstr.plots import axis_label, plain_text, time_scale
+from runtime.records.quantities import Quantity
 
 
 def draw(scenario: str, controllers: Mapping[str, Contender], iae_time_unit: str) -> Figure:
     """Each measurement and each output under every controller, and beside them the IAE of every run."""
     first = next(iter(controllers.values())).nominal._trace
-    rig, measures = first.rig, list(next(iter(controllers.values())).nominal.signals)
+    rig, measures = first.rig, controlled(controllers.values())
     outputs = [name for loop in rig.loops.values() for name in loop.outputs]
-    heights = [3.5] * len(measures) + [1.6] * len(outputs)
+    limits: dict[str, list[tuple[Quantity, float]]] = {}
+    for limit, level in limits_of(rig):
+        limits.setdefault(limit.input or limit.name, []).append((limit, level))
+    limited = [name for name in limits if name not in map(first.measures.get, measures)]
+    heights = [3.5] * len(measures) + [2.2] * len(limited) + [1.6] * len(outputs)
     figure = Figure(figsize=(12, 1 + sum(heights)), layout="constrained")
     left, right = np.ravel(np.array(figure.subfigures(1, 2, width_ratios=[2.6, 1])))
     panels = left.subplots(len(heights), sharex=True, height_ratios=heights, squeeze=False)[:, 0]
     scale, time_unit = time_scale(first.times[-1])
     for panel, name in zip(panels, measures, strict=False):
         _draw_runs(panel, controllers, "inputs", first.measures[name], scale)
-        times = np.array(first.times) / scale
-        panel.step(times, first.setpoints[name], "--", where="post", color="0.2", linewidth=1, zorder=4)
+        holding = next(each.nominal for each in controllers.values() if name in each.nominal.signals)._trace
+        times = np.array(holding.times) / scale
+        panel.step(times, holding.setpoints[name], "--", where="post", color="0.2", linewidth=1, zorder=4)
         panel.set_ylabel(axis_label(name, rig.inputs[first.measures[name]].unit))
-    for panel, name in zip(panels[len(measures) :], outputs, strict=True):
+    for panel, name in zip(panels[len(measures) :], limited, strict=False):
+        _draw_limited(panel, controllers, limits[name][0][0], scale)
+    for panel, name in zip(panels, [*(first.measures[each] for each in measures), *limited], strict=False):
+        for _, level in limits.get(name, ()):
+            panel.axhline(level, color="0.2", linestyle="-.", linewidth=1, zorder=4)
+    for panel, name in zip(panels[len(measures) + len(limited) :], outputs, strict=True):
         _draw_runs(panel, controllers, "outputs", name, scale)
         panel.set_ylabel(axis_label(name, rig.outputs[name].unit))
     panels[-1].set_xlabel(f"time ({time_unit})")
@@ -55,6 +67,18 @@ def _draw_runs(panel: Axes, controllers: Mapping[str, Contender], side: str, nam
     panel.ticklabel_format(axis="y", useOffset=False)
     panel.margins(x=0)
     panel.grid(alpha=0.3)
+
+
+def _draw_limited(panel: Axes, controllers: Mapping[str, Contender], limit: Quantity, scale: float) -> None:
+    if limit.input:
+        _draw_runs(panel, controllers, "inputs", limit.input, scale)
+    else:
+        for index, contender in enumerate(controllers.values()):
+            trace = contender.nominal._trace
+            if values := values_of(limit, trace)[0]:
+                panel.plot(np.array(trace.times) / scale, values, color=f"C{index}", linewidth=1.1)
+        panel.grid(alpha=0.3)
+    panel.set_ylabel(axis_label(limit.name, limit.unit))
 
 
 def _draw_scores(panel: Axes, controllers: Mapping[str, Contender], name: str, time_unit: str) -> None:

@@ -7,7 +7,7 @@ from typing import Any
 
 from config.problems import SettingError, suggest
 from cstr.comparison.errors import sample, shares_for
-from cstr.comparison.results import Contender, Run
+from cstr.comparison.results import Contender, Run, controlled
 from hil.scenario import Scenario, load_scenario
 from hil.scenario_sections import PlantSpec
 from hil.simulate import simulate
@@ -87,7 +87,8 @@ def compare(
             runs.append(Run.of(simulate(_match(loaded, name, world)), world))
         found[name] = Contender(runs[0], runs[1:])
     progress(1.0, "done")
-    ranked = dict(sorted(found.items(), key=lambda each: each[1].rank()))
+    first = controlled(found.values())[0]
+    ranked = dict(sorted(found.items(), key=lambda each: each[1].rank(first)))
     return Comparison(
         loaded.name,
         loaded.file.time_unit,

@@ -1,5 +1,6 @@
 """`--kind best`: every kind that fits the loop, on one course."""
 
+import re
 from collections.abc import Callable
 from dataclasses import replace
 from typing import Any
@@ -49,7 +50,12 @@ def best(job: Job, wanted: Requirements, job_of: Callable[[str], Job]) -> tuple[
     result, verdict, cost = tried[chosen]
     rows = [_row(kind, *each[:2]) for kind, each in sorted(tried.items(), key=lambda item: item[1][2])]
     notes = [_reason(chosen, result, verdict, simpler=cost > least)]
-    notes += [f"`{kind}` does not fit: {refusal.cause}." for kind, refusal in refused.items()]
+    causes: dict[str, list[str]] = {}
+    for kind, refusal in refused.items():
+        causes.setdefault(refusal.cause.replace(f"{kind} controls", "it controls"), []).append(f"`{kind}`")
+    for cause, (*others, last) in causes.items():
+        which = f"{', '.join(others)} and {last} do" if others else f"{last} does"
+        notes.append(f"{which} not fit: {re.sub('^it ', 'each ', cause) if others else cause}.")
     figures = {"recommended": None if result.unmet else chosen, "kinds": rows, **result.figures}
     return chosen, replace(result, figures=figures, notes=[*notes, *result.notes])
 

@@ -32,7 +32,15 @@ loops:
     setpoint: [0, 0]
     start: auto
     controllers:
-      eldmc: {kind: eldmc, model: column, moves: 10, horizon: 60, move_weights: 5, load_filter: 5 min}
+      eldmc: # as `cstr tune` designs it
+        kind: eldmc
+        model: column
+        moves: 4
+        horizon: 10
+        blocks: {first: 180 s, span: 1440 s}
+        move_weights: 15 %
+        load_filter: 270 s
+        end_condition: false
 
 interlocks:
   off_specification: {input: top, above: 9}
