@@ -20,12 +20,18 @@ from controllers.tuning.tour import Tour, tour_for
 
 _NEARLY_SINGULAR = 10.0  # the largest relative gain. An error of one part in so many makes it singular
 _BARELY_SEEN = 0.2  # of a quantity's largest answer
-_FEWEST_TICKS, _MOST_TICKS, _MOST_REACTOR_TICKS = 60, 900, 300
+_FEWEST_TICKS, _MOST_TICKS, _MOST_REACTOR_TICKS = 60, 900, 150
 
 
 def notes(job: Job) -> Iterator[str]:
     if not job.plain:
         yield f"{NO_GUARANTEE} It was tried on its own model; `cstr tune` tries it on others."
+        settings, context = job.existing, job.context
+        if len(context.drives) - len(settings.rest_at) > len(context.measures) - len(settings.uncontrolled(context)):
+            yield (
+                "It has a drive to spare, which a controller without `rest_at` leaves wherever the last upset "
+                "put it, perhaps at the end of its range."
+            )
 
 
 def warnings(job: Job, sight: int) -> Iterator[SettingError]:
@@ -75,11 +81,6 @@ def _of_the_drives(purpose: Purpose) -> Iterator[SettingError]:
             "A small error in the model may send the drives to their ends. Give one measure a weight of 0."
         )
         yield SettingError(f"the gain matrix is {how}: {measures} move together", remedy, "model")
-    free = [drive for drive in range(len(names)) if drive not in aims.resting]
-    if len(free) > len(held):
-        spare = [names[it] for it in free if _rank(gains[:, [d for d in free if d != it]]) == rank]
-        cause = "there are more drives than controlled measures, so they may wander against each other"
-        yield SettingError(cause, f"Say with `rest_at` where {' or '.join(spare)} should rest.")
     for drive in aims.resting:
         if _rank(np.delete(gains, drive, axis=1)) < rank:
             cause = f"{names[drive]} is not spare: the set points decide where it rests"

@@ -20,6 +20,7 @@ _PATIENCE = 4.0
 """Seconds, after which a reactor's search takes the best that passed: its balances may cost anything."""
 _FOR_A_TOUR = 3
 """Times the effort and the patience: it is longer, and there is no PI to say where to begin."""
+_TOUR_TICKS = 1200  # of the last trial, so that the quickest drive and measure are seen as they are
 _FEWEST_TRIES, _MOST_TRIES = 7, 18
 _REACTOR_COST = 14.0
 _FIRST_TRIES = ((0, 0), (1, 1), (2, 2), (-1, -1), (2, 0), (3.5, 3.5), (0, 2), (-2, -2), (5, 5))
@@ -41,7 +42,7 @@ class Search:
         # The search runs on the more dangerous plant only, and half a course more finds the margin.
         ticks = judge.course.seconds / (self._periods * job.context.period) * 1.5
         self._tries = round(min(max(effort / ticks, _FEWEST_TRIES), _MOST_TRIES))
-        self._last_periods = min(judge.periods_for(effort / 20), self._periods)
+        self._last_periods = min(judge.periods_for(max(effort / 20, _TOUR_TICKS * (not job.plain))), self._periods)
         self._deadline = job.stopwatch() + self._patience if reactor else math.inf
         self._first = np.add(
             method.FIRST_TRY, follows * math.log2(judge.course.reduced.delay / judge.course.pace) / 2
