@@ -27,7 +27,9 @@ def notes(job: Job) -> Iterator[str]:
     if not job.plain:
         yield f"{NO_GUARANTEE} It was tried on its own model; `cstr tune` tries it on others."
         settings, context = job.existing, job.context
-        if len(context.drives) - len(settings.rest_at) > len(context.measures) - len(settings.uncontrolled(context)):
+        if len(context.drives) - len(settings.rest_at) > len(context.measures) - len(
+            settings.uncontrolled(context)
+        ):
             yield (
                 "It has a drive to spare, which a controller without `rest_at` leaves wherever the last upset "
                 "put it, perhaps at the end of its range."

@@ -133,7 +133,9 @@ def test_the_packaged_scenario_over_the_wire():
 
 
 def test_a_spare_drive_with_nowhere_to_rest_is_used_as_the_limit_needs_it(tmp_path):
-    states, drives, last = close(tmp_path, NONLINEAR | {"state_limits": {"temperature": {"high": "407.5 K"}}}, 1.0, 70)
+    states, drives, last = close(
+        tmp_path, NONLINEAR | {"state_limits": {"temperature": {"high": "407.5 K"}}}, 1.0, 70
+    )
     assert states[-1, 0] == pytest.approx(1.0, abs=1e-3)
     assert (states[:, 2].max() < 407.6, last.reachable) == (True, None)
     assert rest(*drives[-1])[0] == pytest.approx(1.0, abs=5e-3)
