@@ -36,10 +36,12 @@ class Dose:
         self._first = self._mark = dosed
         self._confirming = 0
         """Readings still to come, with the pump off, before it is believed to be complete."""
+        self._doubtful = False
+        """The last reading jumped. The pump waits for the next, as what flows meanwhile cannot be counted."""
 
     @property
     def wants_more(self) -> bool:
-        return not (self._origin is None or self.done or self._confirming or self.fault)
+        return not (self._origin is None or self.done or self._confirming or self._doubtful or self.fault)
 
     def try_again(self) -> None:
         self.fault, self._without_progress = None, 0.0
@@ -64,12 +66,20 @@ class Dose:
         if self.fault or touched or resting:
             if abs(gained - self.dosed) > max(_QUIET * change.amount, 2 * change.input.blur):
                 self._origin = steady - self.dosed  # a bottle may be changed during a pause
-            if touched and (ran or self._confirming):
+            if touched and (ran or self._confirming or self._doubtful):
                 self.fault, self._confirming = f"{change.input.name} has jumped: was something moved?", 0
         else:
             self.dosed = max(self.dosed, gained) if ran or not self._confirming else max(gained, 0.0)
+        self._doubtful = bool(
+            change.patience
+            and ran
+            and not touched
+            and not self._is_believable(latest - self._origin - self.dosed)
+        )
+        if self._doubtful and self._is_believable((before := self._recent[-2] - self._origin) - self.dosed):
+            self.dosed = max(self.dosed, before)
         self.reading = None if resting else change.sign * (self._origin + self.dosed)
-        if not self.fault:
+        if not (self.fault or self._doubtful):
             self._judge(latest - self._origin, seconds * ran)
 
     @property

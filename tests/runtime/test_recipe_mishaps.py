@@ -34,6 +34,17 @@ def test_a_lifted_bottle_is_no_dose_however_large_the_dose(unit):
     assert plant.record.recipe.place.dosed == pytest.approx(plant.fed, abs=0.6)
 
 
+def test_no_more_than_a_period_of_flow_goes_uncounted_when_the_bottle_is_lifted():
+    plant = running(dose(400, flow=20))
+    plant.run(100)
+    before = plant.fed
+    plant.tick()
+    a_period = plant.fed - before
+    plant.says = {"bottle": 0.0}
+    assert "jumped" in plant.run(10).recipe.held
+    assert 0 <= plant.fed - plant.record.recipe.place.dosed < 1.5 * a_period
+
+
 @pytest.mark.parametrize("knock", range(4))
 def test_a_knock_as_a_dose_begins_changes_nothing(knock):
     plant = Reactor(jacketed(recipes={"r": [DOSE]}))
