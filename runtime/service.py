@@ -99,6 +99,8 @@ class Service:
             if self._last_resort and (self._always_armed or not all(map(rig.owner_of, rig.outputs))):
                 self._lifeline = stack.enter_context(closing(Lifeline(self._folder, self._last_resort)))
             self._locks = stack.enter_context(closing(OutputLocks(rig)))
+            if self._lifeline:
+                self._lifeline.arm(self._always_armed)  # taking over already writes
             self._buses = stack.enter_context(closing(Buses(rig, self._meanwhile, self._halted)))
             self._notifier = stack.enter_context(closing(Notifier()))
             try:
