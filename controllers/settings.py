@@ -10,6 +10,7 @@ from config.problems import SettingError, suggest
 from controllers.context import LoopContext
 from controllers.models.kinds import ModelSpec
 from controllers.models.linear import LinearModel
+from controllers.models.physical_settings import PhysicalSpec
 
 
 def _periods(count: int) -> int:
@@ -58,7 +59,7 @@ def find_model(name: str, loop: LoopContext, models: Mapping[str, ModelSpec]) ->
     return models[name]
 
 
-def single_loop_model(spec: ModelSpec, loop: LoopContext) -> LinearModel:
+def single_loop_model(spec: ModelSpec | PhysicalSpec, loop: LoopContext) -> LinearModel:
     """The model, sampled and if need be linearised, for a law with one measure and one drive."""
     with setting("model"):
         model = spec.linear(loop)

@@ -32,17 +32,14 @@ loops:
       predictive-j10: {kind: predictive-feedback, model: reactor, horizon: 10}
       predictive-paper:
         {kind: predictive-feedback, model: reactor, horizon: 10, filter: [0.2313, -0.155, -0.2531, 0.2157]}
-      nonlinear-eldmc:  # for exact readings
+      nonlinear-eldmc: &keen
         kind: nonlinear-eldmc
         model: reactor
-        move_weights: 0.00002
-        estimator: {noise: {temperature: 0.01 K}, unmeasured: {feed_concentration: 0.01 mol/L}}
+        move_weights: 0.00005
+        estimator: {load_time: 0.2 min, unmeasured: {feed_concentration: 0.01 mol/L}}
       learning:
-        kind: nonlinear-eldmc
-        model: reactor
-        move_weights: 0.00002
-        estimator:
-          {noise: {temperature: 0.01 K}, unmeasured: {feed_concentration: 0.01 mol/L}, learn: {rate_constant: {}}}
+        <<: *keen
+        estimator: {load_time: 0.2 min, unmeasured: {feed_concentration: 0.01 mol/L}, learn: {rate_constant: {}}}
       pid: {kind: pid, gain: 52, integral_time: 0.46 min}
       shaped: {kind: polynomial, numerator: [570.863, -1170.26, 766.898, -137.505], period: 0.1 min}
       shaped-paper:  # eq. 5.20 of Giovanini and Marchetti (1999)

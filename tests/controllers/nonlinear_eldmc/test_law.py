@@ -21,6 +21,7 @@ from tests.rigs import cstr_json, lab, merged
 RIG = yaml.safe_load((PACKAGED / "rigs/morningred.yaml").read_text())
 PACKAGED_LAW = RIG["loops"]["concentration"]["controllers"]["nonlinear-eldmc"]
 LAW = PACKAGED_LAW | {"model": "m"}
+ANY_REACTORS_LAW = PACKAGED_LAW | {"move_weights": 0.0002, "estimator": {"load_time": "0.2 min"}}
 REACTOR = {"kind": "exothermic-cstr", "output_delay": "0.5 min"}
 LOOP = loop(6.0, 0.1, (60, 110), states={"temperature": "K"})
 
@@ -52,10 +53,13 @@ def close_the_loop(law, setpoint, ticks, context=LOOP, bias=0.0):
 
 
 @pytest.mark.parametrize(
-    ("scenario", "least", "most"), [("setpoints", 0.1104, 0.115), ("loads", 0.07, 0.085)]
+    ("scenario", "least", "most"), [("setpoints", 0.1104, 1.01 * 0.1109), ("loads", 0.0751, 1.01 * 0.0756)]
 )
 def test_the_packaged_tuning_is_near_the_optimum(scenario, least, most):
-    assert least < morningred(LAW, scenario, {"temperature": "K"}) <= most
+    """Between what direct optimisation gives, and 1 % over do-mpc."""
+    by_the_rigs_ranges = {"noise": {"concentration": 0.0004, "temperature": 0.0654}}
+    law = LAW | {"estimator": LAW["estimator"] | by_the_rigs_ranges}
+    assert least < morningred(law, scenario, {"temperature": "K"}) <= most
 
 
 @pytest.mark.parametrize(("transfer", "rate"), [(0.9, 1.1), (1.1, 0.9)])
@@ -87,8 +91,9 @@ def test_goes_on_without_the_thermocouple(tmp_path, fault):
 )
 def test_a_network_or_a_class_does_as_well_as_the_built_in_reactor(tmp_path, reactor, state):
     model = reactor | {"output_delay": "0.5 min", "operating_point": {"coolant_flow": "100 L/min"}}
-    own = loads(tmp_path, rig=rig_with(PACKAGED_LAW) | {"models": {"reactor": model}})
-    assert own.figures()["iae"] == pytest.approx(loads(tmp_path).figures()["iae"], rel=0.02)
+    rig = rig_with(ANY_REACTORS_LAW)
+    own = loads(tmp_path, rig=rig | {"models": {"reactor": model}})
+    assert own.figures()["iae"] == pytest.approx(loads(tmp_path, rig=rig).figures()["iae"], rel=0.02)
 
 
 def test_with_its_defaults_it_holds_an_unstable_steady_state(tmp_path):
@@ -190,7 +195,7 @@ def test_a_run_with_late_solves_and_a_stall_replays_exactly(tmp_path, monkeypatc
 
 
 def test_tuning_keeps_the_margin_and_check_warns_of_a_loop_that_does_not_settle(tmp_path):
-    tuned = tune(write(tmp_path, "rig.yaml", rig_with(PACKAGED_LAW)), spec={"method": "paper"})
+    tuned = tune(write(tmp_path, "rig.yaml", rig_with(ANY_REACTORS_LAW)), spec={"method": "paper"})
     assert (tuned.unmet, tuned.margins["modulus"] >= 0.5) == ([], True)
     assert stability_warnings(write(tmp_path, "rig.yaml", rig_with(tuned.block))) == []
     unstable = yaml.safe_load((PACKAGED / "rigs/imc-unstable.yaml").read_text())

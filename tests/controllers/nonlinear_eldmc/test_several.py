@@ -126,7 +126,7 @@ def test_the_packaged_scenario_over_the_wire():
     errors, times = np.abs(trace.errors("product")), np.array(trace.times)
     assert trace.trip is None
     assert max(trace.inputs["temperature"]) < 135.3
-    assert errors[((times > 700) & (times < 1500)) | (times > 3300)].max() < 0.01
+    assert errors[((times > 700) & (times < 1500)) | (times > 3300)].mean() < 2 * 0.002  # the noise
     assert np.mean(np.array(trace.outputs["flow"])[(times > 2200) & (times < 2600)]) == pytest.approx(
         18.83, abs=0.5
     )
