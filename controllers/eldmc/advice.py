@@ -27,7 +27,9 @@ def notes(job: Job) -> Iterator[str]:
     if not job.plain:
         yield f"{NO_GUARANTEE} It was tried on its own model; `cstr tune` tries it on others."
         settings, context = job.existing, job.context
-        if len(context.drives) - len(settings.rest_at) > len(context.measures) - len(settings.uncontrolled(context)):
+        if len(context.drives) - len(settings.rest_at) > len(context.measures) - len(
+            settings.uncontrolled(context)
+        ):
             yield (
                 "It has a drive to spare, which a controller without `rest_at` leaves wherever the last upset "
                 "put it, perhaps at the end of its range."
@@ -104,20 +106,26 @@ def _of_the_set_points(purpose: Purpose) -> Iterator[SettingError]:
         for name, at in outside:
             cause = f"{whose} of {context.measures[at].show(setpoints[at])} is outside this limit, which wins"
             yield SettingError(cause, "Change one of them.", "state_limits", name)
-        if not outside and (target := _target(purpose, setpoints)) and not target.in_reach:
-            missed = [
-                f"{signal.name} comes to {signal.show(rounded(reached))}, not {signal.show(asked)}"
-                for signal, asked, reached in zip(context.measures, setpoints, target.measures, strict=True)
-                if rounded(asked) != rounded(reached)
-            ]
-            if missed:
-                cause = f"by the model, {whose} is out of reach: at best {', and '.join(missed)}"
-                yield SettingError(cause, "Change the set point, a limit, or a drive's range.")
+        if not outside and purpose.has_target and (why := _out_of_reach(purpose, setpoints)):
+            remedy = "Change the set point, a limit, or a drive's range."
+            yield SettingError(f"by the model, {whose} is out of reach: {why}", remedy)
+
+
+def _out_of_reach(purpose: Purpose, setpoints: Sequence[float]) -> str:
+    measures, ranked = purpose.job.context.measures, purpose.aims.ranked
+    if (target := _target(purpose, setpoints)) is None:
+        wanted = " and ".join(f"{measures[at].name} at {measures[at].show(setpoints[at])}" for at in ranked)
+        return f"no steady state was found with {wanted}"
+    return ", and ".join(
+        f"{signal.name} comes to {signal.show(rounded(reached))} at best, not {signal.show(asked)}"
+        for signal, asked, reached in zip(measures, setpoints, target.measures, strict=True)
+        if rounded(asked) != rounded(reached)
+    )
 
 
 def _target(purpose: Purpose, setpoints: Sequence[float]) -> Target | None:
     """A linear model knows no levels, so each drive may go its whole span either way from the set points."""
-    if isinstance(purpose.job.model, PhysicalSpec) or not purpose.has_target:
+    if isinstance(purpose.job.model, PhysicalSpec):
         return purpose.reactor_target(setpoints)
     rest, spans = purpose.rest, purpose.spans
     widest = replace(purpose.job.context.limits, lower=rest.drives - spans, upper=rest.drives + spans)

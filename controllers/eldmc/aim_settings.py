@@ -114,6 +114,10 @@ class AimSpec(Section):
         periods = self.rest_time and self.rest_time / loop.period
         return Aims(weights, ranked, bounds, self.resting(loop), periods), further
 
+    def ranked(self, loop: LoopContext) -> list[int]:
+        """The controlled measures' places, the weightiest first."""
+        return self._weights(loop)[1]
+
     def resting(self, loop: LoopContext) -> dict[int, float]:
         """By the drive's place in the loop."""
         found = {}

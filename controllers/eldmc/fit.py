@@ -31,8 +31,11 @@ def operating_point(
     with setting("model"):
         model = spec.wired(loop)
     resting = settings.resting_signals(loop, model)
+    # The weightiest set points fix the point, and one that is ignored must not.
+    ranked = settings.ranked(loop) if spec.operating_point is None else list(range(len(model.outputs)))
+    held = replace(model, outputs=tuple(model.outputs[each] for each in ranked))
     with setting("model"):
-        return model, spec.point(model, loop, resting)
+        return model, spec.point(held, replace(loop, setpoint=loop.setpoint[ranked]), resting)
 
 
 def linear_model(

@@ -52,7 +52,9 @@ def operating_notes(job: Job, levels: Sequence[float] = ()) -> Iterator[str]:
     if not isinstance(spec, PhysicalSpec):
         return
     model, point = _linearised_at(job)
-    if spec.operating_point is None and len(model.outputs) == len(model.drives):
+    if spec.operating_point is None and len(model.outputs) == len(model.drives) == len(
+        aim_settings(job).ranked(job.context)
+    ):
         targets = {port.name: model.value_at(port.name, point) for port in model.outputs}
         if len(points := model.steady_states(targets, job.context.limits)) > 1:
             listed = "; ".join(_described(job, model, each) for each in points)

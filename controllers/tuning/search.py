@@ -42,7 +42,9 @@ class Search:
         # The search runs on the more dangerous plant only, and half a course more finds the margin.
         ticks = judge.course.seconds / (self._periods * job.context.period) * 1.5
         self._tries = round(min(max(effort / ticks, _FEWEST_TRIES), _MOST_TRIES))
-        self._last_periods = min(judge.periods_for(max(effort / 20, _TOUR_TICKS * (not job.plain))), self._periods)
+        self._last_periods = min(
+            judge.periods_for(max(effort / 20, _TOUR_TICKS * (not job.plain))), self._periods
+        )
         self._deadline = job.stopwatch() + self._patience if reactor else math.inf
         self._first = np.add(
             method.FIRST_TRY, follows * math.log2(judge.course.reduced.delay / judge.course.pace) / 2
