@@ -5,7 +5,10 @@ from dataclasses import replace
 import numpy as np
 
 from controllers.context import LoopContext, Signal
-from controllers.interface import Controller, Observation, Proposal, Result, Vector
+from controllers.interface import Controller, Matrix, Observation, Proposal, Result, Vector
+
+_SAMPLES_BEFORE, _MOST_BEFORE = 3, 600
+_ALIVE = 1e-12  # a state that repeats exactly is taken to be frozen
 
 
 def analysed(context: LoopContext) -> list[Signal]:
@@ -18,12 +21,21 @@ def lateness(context: LoopContext) -> float:
     return max((each.delay + each.interval / 2 for each in samplings), default=0.0)
 
 
+def by_sample(rows: Matrix, context: LoopContext) -> Matrix:
+    """Each row is its sample's mean. The jumps at each result would be taken for a resonance."""
+    interval = max((each.sampling.interval for each in context.measures if each.sampling), default=0.0)
+    if (every := round(interval / context.period)) < 2:
+        return rows
+    parts = np.split(rows, range(every, len(rows), every))
+    return np.vstack([np.broadcast_to(part.mean(axis=0), part.shape) for part in parts])
+
+
 def behind_analysers(controller: Controller, context: LoopContext) -> Controller:
     return _Behind(controller, context) if analysed(context) else controller
 
 
 class _Behind:
-    """The first sample is taken just before the trial, so that the first upset waits longest to be seen."""
+    """A sample is taken as the trial begins, so that the first upset waits longest to be seen."""
 
     def __init__(self, controller: Controller, context: LoopContext) -> None:
         self._controller, self._context, self._tick = controller, context, 0
@@ -32,6 +44,12 @@ class _Behind:
     def start(self, observation: Observation, output: Vector) -> None:
         self._tick, self._samples = 0, {}
         self._controller.start(self._late(observation), output)
+        # A filter trusts its model little until it has had some results, and the trial is of what follows.
+        slowest = max(each.sampling.interval for each in analysed(self._context) if each.sampling)
+        for tick in range(min(_SAMPLES_BEFORE * round(slowest / self._context.period), _MOST_BEFORE)):
+            states = {name: value * (1 + _ALIVE * (-1) ** tick) for name, value in observation.states.items()}
+            self.propose(replace(observation, states=states))
+            self.commit(output)
 
     def propose(self, observation: Observation) -> Proposal:
         return self._controller.propose(self._late(observation))

@@ -6,6 +6,7 @@ from dataclasses import replace
 from typing import Any
 
 from config.problems import SettingError
+from controllers.tuning.analysers import lateness
 from controllers.tuning.interface import Job, Requirements, Result, rounded
 from controllers.tuning.judge import TARGETS, Judge, Verdict
 from controllers.tuning.margins import Complex, filter_response, margins
@@ -68,7 +69,7 @@ def by_trial(judge: Judge, method: Requirements) -> tuple[Result, Verdict]:
     gains: dict[str, Complex | None] = {
         name: None if pulses is None else 1 / (filter_response(pulses[:, 0, 0]) + 1e-12) - 1
         for name, pulses in verdict.sensitivities.items()
-        if job.single
+        if job.single and not lateness(job.context)
     }
     found: dict[str, dict[str, Any]] = {
         name: {"stable": pulses is not None}

@@ -67,6 +67,7 @@ def scored_tour(trial: Trial, tour: Tour, lengths: list[int], blurs: Vector, rea
     """`reachable` is what the law said that it could hold at each tick. `blurs` are of every quantity."""
     purpose, cuts = tour.purpose, np.cumsum(lengths)[:-1]
     ranked, weights = list(purpose.aims.ranked), np.array(purpose.aims.weights)
+    weights = weights / weights[ranked[0]]
     values = np.hstack([trial.measured, trial.further])[1:]
     parts = (np.split(each, cuts) for each in (values, trial.drives[1:], trial.setpoint[1:], reachable[1:]))
     steps = np.diff([0 * weights, *(leg.setpoint for leg in tour.legs)], axis=0)

@@ -8,7 +8,7 @@ import numpy as np
 from config.problems import SettingError
 from controllers.interface import Controller, Matrix, Observation, Vector
 from controllers.models.kinds import ModelSpec
-from controllers.tuning.analysers import analysed, behind_analysers
+from controllers.tuning.analysers import analysed, behind_analysers, by_sample
 from controllers.tuning.interface import Job
 from controllers.tuning.plants import LinearPlant, PhysicalPlant, Rest, plant_for
 
@@ -58,6 +58,7 @@ def sensitivity(
         _, middle, last = (float(np.ptp(third, axis=0).max()) for third in np.array_split(shares, 3))
         if len(reaching) == ticks and not last < max(0.05, 0.9 * middle):
             return None
+        shares = by_sample(shares, job.context)
         columns.append(np.pad(np.diff(shares, axis=0, prepend=0.0), ((0, ticks - len(shares)), (0, 0))))
     return np.stack(columns, axis=2)
 

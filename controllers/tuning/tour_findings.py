@@ -39,11 +39,11 @@ def limit_rows(tour: Tour, runs: Mapping[str, Run]) -> list[dict[str, Any]]:
 
 def tour_notes(tour: Tour, runs: Mapping[str, Run]) -> Iterator[str]:
     purpose, context = tour.purpose, tour.purpose.job.context
-    start, first = purpose.rest.measured, context.measures[0]
+    start, first = purpose.rest.measured, context.measures[purpose.aims.ranked[0]]
     stages, before = [], (np.zeros_like(start), np.zeros(len(context.drives)))
     for leg in tour.legs:
         moved, pushed = np.flatnonzero(leg.setpoint - before[0]), np.flatnonzero(leg.load - before[1])
-        levels = start + [rounded(each, 3) for each in leg.setpoint.tolist()]
+        levels = np.array([rounded(each) for each in (start + leg.setpoint).tolist()])
         if len(moved):
             stages.append(f"step {_each(context.measures, moved, 'to', levels)}")
         elif leg.load.any():
@@ -53,7 +53,7 @@ def tour_notes(tour: Tour, runs: Mapping[str, Run]) -> Iterator[str]:
             stages.append("take the loads off")
         before = leg.setpoint, leg.load
     scale = (
-        f", weighted and scaled to the range of {first.name}" if len(context.measures) > 1 else ""
+        f", weighted and scaled to the range of {first.name}" if len(purpose.aims.ranked) > 1 else ""
     ) + f", in {first.unit or 'units'} x s"
     yield (
         f"The trials {'; '.join(stages)}. Gains, lags and dead times are out by {100 * tour.error:.3g} %. "
@@ -83,8 +83,8 @@ def estimator_notes(job: Job, block: Mapping[str, Any]) -> Iterator[str]:
         assert signal.sampling
         yield (
             f"In the trials {signal.name} is sampled every {signal.sampling.interval:g} s, and each result "
-            f"comes {signal.sampling.delay:g} s later. None is missed. The margins are rough, since the loop "
-            "is closed only at the samples."
+            f"comes {signal.sampling.delay:g} s later. None is missed. The margin is rough: it says nothing "
+            "of what is quicker than the samples."
         )
     if getattr(getattr(job.settings(block), "estimator", None), "learn", None):
         yield (

@@ -24,8 +24,9 @@ class Siblings:
         names = [name for name in (replaced, loop.controller, *configured) if name in configured]
         self._blocks = {name: config_text.written_block(rig, loop.name, name) for name in names if name}
         blocks = self._blocks.items()
-        limiting = [name for name, block in blocks if block.get("state_limits")]
-        self.donor = next(iter(limiting or [name for name, block in blocks if aims_in(block)]), None)
+        aiming = [name for name, block in blocks if aims_in(block)]
+        limiting = [name for name in aiming if name == replaced or self._blocks[name].get("state_limits")]
+        self.donor = next(iter(limiting or aiming), None)
         self.aims = aims_in(self._blocks[self.donor]) if self.donor else {}
 
     def bequeathed(self, job: Job, kind: str) -> tuple[Job, list[str]]:

@@ -14,7 +14,7 @@ from controllers.tuning.trials import Trial, TrialPlot, Watched
 
 def draw(figure: Figure, context: LoopContext, plot: TrialPlot) -> None:
     if not plot.loop_gains:
-        draw_trials(figure, context, plot.trials, watched=plot.watched)
+        draw_trials(figure, context, plot.trials, beside=plot.beside, watched=plot.watched)
         return
     [panel] = draw_trials(figure, context, plot.trials, spare=1, beside=plot.beside, watched=plot.watched)
     _draw_nyquist(panel, {name: gain for name, gain in plot.loop_gains.items() if gain is not None})
