@@ -31,8 +31,8 @@ def notes(job: Job) -> Iterator[str]:
             settings.uncontrolled(context)
         ):
             yield (
-                "It has a drive to spare, which a controller without `rest_at` leaves wherever the last upset "
-                "put it, perhaps at the end of its range."
+                "It has a drive to spare, which a controller without `rest_at` leaves wherever the last "
+                "upset put it, perhaps at the end of its range."
             )
 
 
@@ -43,7 +43,7 @@ def warnings(job: Job, sight: int) -> Iterator[SettingError]:
     yield from _of_the_drives(purpose)
     yield from _of_the_set_points(purpose)
     tour = tour_for(job, Requirements(version=1))
-    yield from _of_the_horizon(purpose, sight, tour.settling)
+    yield from _of_the_horizon(purpose, sight, tour.seconds)
     if not _settles(job, tour):
         yield SettingError("the loop does not settle on its own model", "Get settings from `cstr tune`.")
 
@@ -132,12 +132,12 @@ def _target(purpose: Purpose, setpoints: Sequence[float]) -> Target | None:
     return purpose.linear_target(rest, rest.measured, purpose.gains(0), np.array(setpoints), widest, False)[0]
 
 
-def _of_the_horizon(purpose: Purpose, sight: int, settling: float) -> Iterator[SettingError]:
+def _of_the_horizon(purpose: Purpose, sight: int, seconds: float) -> Iterator[SettingError]:
     period, blocks = purpose.job.context.period, purpose.job.existing.blocks
     skipped = purpose.model.first_shown() - 1 if blocks else np.zeros(len(purpose.signals), int)
     for name, (at, *_) in purpose.limits:
         end = sight + skipped[at]
-        steps = np.unique([*np.geomspace(1, max(settling / period, end), 40).round().astype(int), end])
+        steps = np.unique([*np.geomspace(1, max(seconds / period, end), 40).round().astype(int), end])
         sizes = np.abs(purpose.responses(steps.tolist())[:, at]).max(axis=1)
         if purpose.model.stable and (seen := sizes[steps <= end].max() / sizes.max()) < _BARELY_SEEN:
             enough = period * steps[np.argmax(sizes >= 0.5 * sizes.max())]

@@ -101,7 +101,7 @@ class PhysicalPlant:
         self, spec: PhysicalSpec, context: LoopContext, mismatch: Mismatch, rest: Rest | None
     ) -> None:
         model = spec.wired(context)
-        point = (rest and rest.point) or spec.point(model, context, rest and _signals(model, rest))
+        point = (rest and rest.point) or spec.point(model, context, _signals(model, rest) if rest else None)
         self._further = rest.further if rest else ()
         self._model = model = replace(
             model,

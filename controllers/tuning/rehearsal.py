@@ -28,7 +28,7 @@ def rehearse(
 ) -> Run:
     """Noise and counts are divided by `quieter`, where one reading stands for the mean of several."""
     context, tour = job.context, course if isinstance(course, Tour) else None
-    plant = plant_for(job, spec, mismatch, tour and tour.purpose.rest)
+    plant = plant_for(job, spec, mismatch, tour.purpose.rest if tour else None)
     controller = behind_analysers(controller, context)
     lengths = [min(math.ceil(leg.seconds / context.period), most_ticks) for leg in course.legs]
     sensors = _Sensors(job, course, quieter, sum(lengths))

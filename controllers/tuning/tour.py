@@ -2,11 +2,13 @@
 
 import math
 from collections.abc import Iterator
+from contextlib import suppress
 from dataclasses import dataclass, replace
 
 import numpy as np
 
 from config.fields import setting
+from config.problems import SettingError
 from controllers.eldmc.target import Bound
 from controllers.interface import Limits, Vector
 from controllers.models.physical_settings import PhysicalSpec
@@ -32,7 +34,7 @@ _FURTHEST = 4.0  # usual steps: a reactor's linearisation says little beyond
 
 @dataclass(frozen=True)
 class Tour(Course):
-    """`reduced` has the longest lag and the shortest delay of the controlled measures."""
+    """`reduced` has the longest lag of what is controlled or limited, and the measures' shortest delay."""
 
     purpose: Purpose
     sizes: Vector
@@ -56,7 +58,11 @@ def tour_for(job: Job, wanted: Requirements) -> Tour:
     ranked, late = purpose.aims.ranked, lateness(context)
     require_room(job, purpose.rest.drives)
     each = [reduced_path(purpose.model, measure, context) for measure in ranked]
-    reduced = each[0]._replace(lag=max(it.lag for it in each), delay=min(it.delay for it in each))
+    lags = [it.lag for it in each]
+    for bound in purpose.aims.bounds:
+        with suppress(SettingError):  # the drives may move it only for a while
+            lags.append(reduced_path(purpose.model, bound.quantity, context).lag)
+    reduced = each[0]._replace(lag=max(lags), delay=min(it.delay for it in each))
     slowest = max(it.delay for it in each) + late
     calm = max(settling_time(it.lag, 2 * slowest) for it in each) + len(purpose.model.taps) * context.period
     fastest = np.abs(np.linalg.eigvals(purpose.model.drive_path().transition)).max()
@@ -137,7 +143,7 @@ class _Route:
             for edge, way in ((bound.low, -1), (bound.high, 1)):
                 legs = self._pressing(unpressed, bound.quantity, edge, way) if math.isfinite(edge) else ()
                 if leg := min(legs, key=self._used, default=None):
-                    self._add(leg)
+                    self._add(leg, self._lag)
                     self.pressed.append(bound)
         if self.pressed:
             self._add(replace(self.legs[-1], load=self.legs[0].load))
@@ -189,14 +195,14 @@ class _Route:
             ):
                 yield _stepped(leg, measure, step)
 
-    def _add(self, leg: Leg) -> None:
+    def _add(self, leg: Leg, longer: float = 0.0) -> None:
         last, period = self.legs[-1], self._job.context.period
         drives, _, in_reach = self._held(leg, bounded=True)
         moved = np.abs(drives - self._held(last, bounded=True)[0])
         reaching = 2.5 * (moved / self._limits.max_move).max() * period
         if (leg.setpoint != last.setpoint).any():
             reaching += 4 * self._lag * (moved / self._purpose.spans).max()
-        self.legs.append(replace(leg, seconds=self._calm + float(reaching), in_reach=in_reach))
+        self.legs.append(replace(leg, seconds=self._calm + longer + float(reaching), in_reach=in_reach))
 
 
 def _stepped(leg: Leg, measure: int, size: float) -> Leg:

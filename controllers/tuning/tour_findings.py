@@ -75,7 +75,7 @@ def tour_notes(tour: Tour, runs: Mapping[str, Run]) -> Iterator[str]:
 
 
 def _each(signals: tuple[Signal, ...], places: np.ndarray, word: str, values: Vector) -> str:
-    return " and ".join(f"{signals[at].name} {word} {signals[at].show(values[at])}" for at in places)
+    return " and ".join(f"{signals[at].name} {word} {signals[at].show(values.item(at))}" for at in places)
 
 
 def estimator_notes(job: Job, block: Mapping[str, Any]) -> Iterator[str]:

@@ -51,8 +51,8 @@ def best(job: Job, wanted: Requirements, job_of: Callable[[str], Job]) -> tuple[
     rows = [_row(kind, *each[:2]) for kind, each in sorted(tried.items(), key=lambda item: item[1][2])]
     notes = [_reason(chosen, result, verdict, simpler=cost > least)]
     causes: dict[str, list[str]] = {}
-    for kind, refusal in refused.items():
-        causes.setdefault(refusal.cause.replace(f"{kind} controls", "it controls"), []).append(f"`{kind}`")
+    for kind, error in refused.items():
+        causes.setdefault(error.cause.replace(f"{kind} controls", "it controls"), []).append(f"`{kind}`")
     for cause, (*others, last) in causes.items():
         which = f"{', '.join(others)} and {last} do" if others else f"{last} does"
         notes.append(f"{which} not fit: {re.sub('^it ', 'each ', cause) if others else cause}.")

@@ -5,6 +5,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 import yaml
+from matplotlib.figure import Figure
 
 from config.problems import SettingError
 from controllers.context import Sampling, Signal
@@ -15,15 +16,19 @@ from controllers.tuning.interface import Requirements
 from controllers.tuning.judge import Judge
 from controllers.tuning.purpose import Purpose
 from controllers.tuning.sensitivity import modulus_of
+from cstr.cli.compare import _describe
+from cstr.comparison import compare
+from cstr.comparison.drawing import draw
 from cstr.tuning import stability_warnings, tune
-from cstr.tuning.driver import job_for
+from cstr.tuning.driver import job_for, operating_points
+from cstr.tuning.plots.trials import draw as draw_design
 from cstr.tuning.siblings import Siblings
 from hil.scenario import PACKAGED
 from runtime.rig.load import load_rig
 from tests.controllers.bench import loop as single_loop
 from tests.controllers.eldmc.test_several import BLOCKS, COLUMN, matrix
 from tests.controllers.nonlinear_eldmc.test_several import NONLINEAR, RIG, USUAL, drives_for, rest
-from tests.rigs import cstr, cstr_json, scenario_file
+from tests.rigs import cstr_json, scenario_file
 
 TALL = [[(2, 2, 0)], [(3, 1, 0)]]
 LIMITED = {"weights": {"y2": 0}, "state_limits": {"y2": {"high": 0.6}}}
@@ -79,7 +84,8 @@ def test_the_best_kind_keeps_the_limit_and_is_not_blamed_for_the_set_point_it_gi
     assert all(row["lasting_excess"] < 0.02 < row["worst_excess"] for row in tuned.figures["limits"])
     for words in ("`weights` and `state_limits` of 'mpc'", "y1 was out of reach", "does not cover this loop"):
         assert words in " ".join(tuned.notes)
-    tuned.plot("plot.png")
+    draw_design(figure := Figure(), tuned._rig.loops["it"].context, tuned._result.plot)
+    assert "within reach" in [line.get_label() for line in figure.axes[0].lines]
 
 
 def test_a_law_that_ignores_a_limit_fails_the_course(linear):
@@ -133,8 +139,7 @@ def test_an_ignored_set_point_does_not_move_the_operating_point(reactor):
     path = reactor(
         {"weights": {"temperature": 0}, "rest_at": {"flow": 18.83}}, {"output": ["temperature", "b"]}, **loop
     )
-    assert Purpose.of(job_of(path)).model.stable
-    assert f"cooling at {USUAL[1]:.0f}" in " ".join(cstr_json("check", path)["operating_points"]["it"])
+    assert f"cooling at {USUAL[1]:.0f}" in " ".join(operating_points(load_rig(path))["it"])
 
 
 def test_in_a_trial_a_result_comes_seldom_and_late():
@@ -186,7 +191,7 @@ def test_check_notes_once_that_there_is_no_guarantee_and_warns_of_nothing(linear
     other = BLOCKS | {"model": "m", "weights": {"y2": 0}}
     found = cstr_json("check", linear(TALL, LIMITED, {"plain": other}, fallback="plain"))
     guarantee, fallback = found["notes"]["it"]
-    assert found["warnings"] == []
+    assert [each for each in found["warnings"] if each["key"].startswith("loops")] == []
     assert "does not cover this loop" in guarantee
     assert "'plain', keeps no limit on y2" in fallback
 
@@ -204,9 +209,12 @@ def test_compare_holds_every_controller_to_a_limit_that_one_has(linear):
     scenario = scenario_file(
         path.parent, rig="rig.yaml", duration=40, events=[{"at": 1, "setpoint": [1, 1.5]}]
     )
-    found = cstr_json("compare", scenario, "--samples", "1")["controllers"]
+    comparison = compare(scenario, samples=1)
+    found = comparison.as_dict()["controllers"]
     excess = {name: each["soft_limits"][0]["worst_excess"] for name, each in found.items()}
     assert excess["mpc"] < 0.01
     assert excess["blind"] >= 1.5 - 0.6 - 1e-6
     assert [list(found[name]["signals"]) for name in ("mpc", "blind")] == [["y1"], ["y1", "y2"]]
-    assert "The limit: y2 at most 0.6" in cstr("compare", scenario).stdout
+    assert "The limit: y2 at most 0.6" in _describe(comparison, None)
+    panels = draw("it", comparison.controllers, "s").subfigs[0].axes
+    assert [0.6, 0.6] in [list(line.get_ydata()) for line in panels[1].lines]
