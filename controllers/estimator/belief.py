@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Mapping, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from functools import partial
 from typing import NamedTuple
@@ -22,6 +23,7 @@ Reading = tuple[str, Row, float]
 """Of the quantity with that name, in the model's units."""
 _MOST_WIDENINGS = 12
 _SHORT = 32
+_KNOWN_AT_START = 0.05  # of the widest: about what a drift does between two samples
 _NEAR = partial(math.isclose, rel_tol=2e-4)  # a tenth of a kelvin, or half a per cent in a rate
 
 
@@ -154,6 +156,7 @@ class Process:
             if name in readings:
                 belief.estimate[place] = readings[name] - value_of(reactor, name, state, signals)
         spread = noise.at_start.copy()
+        spread[list(noise.known_at_start)] *= _KNOWN_AT_START
         for name in noise.readings.keys() - readings.keys() - set(self.computed):
             spread[self.places[name]] *= 100
         belief.covariance[: self._walked, : self._walked] = np.diag(spread**2)
@@ -190,9 +193,14 @@ class Process:
         predicted = belief.estimate.tolist()
         for name, row, reading in readings:
             belief.correct(row, reading, self.noise.readings[name])
+        self._keep_positive(belief, predicted)
         for name in self.computed if readings else ():
             self._reconcile(belief, name, signals)
-        for place in self._positive:  # a linear correction knows nothing of a concentration's floor
+            self._keep_positive(belief, predicted)
+
+    def _keep_positive(self, belief: Belief, predicted: Sequence[float]) -> None:
+        """A linear correction knows nothing of a concentration's floor."""
+        for place in self._positive:
             if belief.estimate.item(place) < predicted[place] / 10 > 0:
                 belief.estimate[place] = predicted[place] / 10
 
@@ -248,8 +256,9 @@ class Process:
 
         if abs(first := missed(0.0)) <= close:
             return
-        for widening in range(_MOST_WIDENINGS):
-            if missed(far := 2 * first * 4**widening) * first < 0:
-                missed(brentq(missed, 0.0, far, xtol=close / 100, disp=False))
-                return
+        with suppress(ArithmeticError, ValueError):  # the search may leave the range where it is defined
+            for widening in range(_MOST_WIDENINGS):
+                if missed(far := 2 * first * 4**widening) * first < 0:
+                    missed(brentq(missed, 0.0, far, xtol=close / 100, disp=False))
+                    return
         missed(0.0)

@@ -21,7 +21,7 @@ from controllers.models.reactor import Reactor, units_of
 from controllers.predictors.history import history_for
 from controllers.predictors.interface import LONGEST_GAP
 
-_BREAKDOWN = (ArithmeticError, ValueError, np.linalg.LinAlgError)
+_BREAKDOWN = (ArithmeticError, np.linalg.LinAlgError)
 
 
 class KalmanFilter:
@@ -140,7 +140,7 @@ class KalmanFilter:
         belief = rest(learner.make(values), values, signals)
         try:
             return belief if learnt.keys() >= values.keys() else learner.fitted(again, belief, signals)
-        except _BREAKDOWN:
+        except (*_BREAKDOWN, ValueError):  # the fit may try values at which the model is not defined
             return belief
 
     def _follow(self, observation: Observation, periods: int) -> bool:

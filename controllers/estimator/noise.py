@@ -37,6 +37,8 @@ class Noise:
     """For each other reading, the state whose drift lets the estimate meet it."""
     hidden: Sequence[tuple[Vector, float]] = ()
     """Changes that only one reading shows: each as likely in a period, and how many may add up."""
+    known_at_start: Sequence[int] = ()
+    """The places of analysers' drifts. Left wide, they would be blamed for a prompt sensor's first wobble."""
 
     @property
     def own_places(self) -> list[int]:
@@ -125,7 +127,8 @@ def noise_for(
         for name, change in heeded.items()
         if name in owners
     ]
-    return replace(sized, hidden=hidden)
+    known = [at for name, at in zip(readings, sized.own_places, strict=True) if name in intervals and prompt]
+    return replace(sized, hidden=hidden, known_at_start=known)
 
 
 def _most_shown(by_state: Matrix, sensors: Matrix, duration: float, steps: int) -> tuple[Vector, Matrix]:

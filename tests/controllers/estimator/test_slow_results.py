@@ -1,6 +1,7 @@
 """Results that come seldom and late, readings of computed outputs, and parameters that are learnt."""
 
 import math
+import tracemalloc
 from dataclasses import replace
 
 import numpy as np
@@ -9,6 +10,8 @@ from scipy.optimize import fsolve
 
 from config.problems import SettingError
 from controllers.context import Sampling, Signal
+from controllers.estimator.belief import Belief
+from controllers.estimator.past import Past
 from controllers.estimator.settings import EstimatorSpec
 from controllers.interface import Result
 from tests.controllers.bench import MODEL, build, loop, see
@@ -209,3 +212,34 @@ def test_what_cannot_be_learnt_is_refused(settings, cause):
     with pytest.raises(SettingError, match=cause) as refusal:
         kalman(**settings)
     assert refusal.value.key[:2] == ("estimator", "learn")
+
+
+def test_a_stream_of_old_samples_does_not_keep_the_rerun_from_ending():
+    def stream(value):
+        return analysed(FIRST, *((k, k - 170, value) for k in range(171, 180)))
+
+    low, high = (watch(kalman(SLOW), 180, stream(value))["concentration"] for value in (0.08, 0.09))
+    assert high > low
+
+
+def test_the_past_of_a_long_delay_fits_in_memory():
+    belief, past = Belief(np.zeros(300), np.zeros((300, 300)), None), Past(lambda *_: None, 14_400, 1.0)
+    tracemalloc.start()
+    past.begin(belief)
+    for _ in range(2000):
+        past.add(((), []), belief)
+    used = tracemalloc.get_traced_memory()[0] * 14_400 / 2000
+    tracemalloc.stop()
+    assert used < 50e6
+
+
+def test_a_fault_in_a_users_class_is_not_taken_for_a_lost_estimate(monkeypatch):
+    estimator = kalman()
+    watch(estimator, 2, lambda k: reading(at_rest(), k))
+
+    def fail(*_):
+        raise SettingError("Tank.rates raised KeyError", "Mend it.")
+
+    monkeypatch.setattr(type(estimator.model), "through", fail)
+    with pytest.raises(SettingError, match="KeyError"):
+        estimator.observe(reading(at_rest(), 2))
