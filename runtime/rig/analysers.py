@@ -6,7 +6,7 @@ from dataclasses import replace
 from config.problems import SettingError, suggest
 from controllers.context import Sampling
 from controllers.pid.settings import PidSpec
-from runtime.rig.checked import Input, Rig
+from runtime.rig.checked import Input, Limit, Rig
 from runtime.rig.sections import EnteredSpec, InputSpec
 
 _SAMPLES_TO_EXPIRE = 3
@@ -82,10 +82,22 @@ def analyser_warnings(rig: Rig) -> Iterator[SettingError]:
                     yield SettingError(cause, remedy, "loops", name, "controllers", law)
 
 
-def is_checked(rig: Rig, signal: Input) -> bool:
-    """Whether an implausible entry must be confirmed."""
+def is_checked(rig: Rig, signal: Input, value: float) -> bool:
+    """Whether an entry must be confirmed if it is implausible. None that an interlock may act on waits."""
+    if any(_may_breach(rig, limit, signal, value) for limit in rig.interlocks.values()):
+        return False
     reading = (name for name, loop in rig.loops.items() if signal.name in loop.reads)
     return signal.analysed or any(_estimating(rig, name) for name in reading)
+
+
+def _may_breach(rig: Rig, limit: Limit, signal: Input, value: float) -> bool:
+    if limit.input.name != signal.name:
+        return signal.name in rig.behind(limit.input.name)
+    return (
+        (limit.above is not None and value > limit.above)
+        or (limit.below is not None and value < limit.below)
+        or (limit.rising, limit.falling) != (None, None)
+    )
 
 
 def _estimating(rig: Rig, loop: str) -> list[str]:

@@ -12,6 +12,7 @@ from runtime.safety.readings import Reading
 
 _SLACK = 1e-9  # tick times are products of floats
 _MOST_KEPT = 64
+_NEARLY = 0.9
 _SAME_SAMPLE = 90.0  # seconds: people give a sample's time to the minute
 _IMPLAUSIBLE = 5.0  # times, either way: a slip of the decimal point is ten
 _SLIGHT = 0.005  # of the range: near zero, a ratio means nothing
@@ -35,12 +36,16 @@ class Analyses:
         return None if tick is None else (self._values[tick], tick * self._period)
 
     def recent(self, signal: Input, now: float) -> tuple[Result, ...]:
-        results = (Result(now - tick * self._period, value) for tick, value in self._values.items())
+        # A pass may have seen a result after the time of a tick that is late.
+        results = (Result(max(now - tick * self._period, 0.0), value) for tick, value in self._values.items())
         return tuple(each for each in results if each.age < (signal.expires or math.inf) - _SLACK)
 
-    def has_expired(self, signal: Input, now: float) -> bool:
+    def expiry(self, signal: Input) -> float:
         newest = self.newest
-        return bool(newest and signal.expires and now - newest[1] >= signal.expires - _SLACK)
+        return newest[1] + signal.expires if newest and signal.expires else math.inf
+
+    def has_expired(self, signal: Input, now: float) -> bool:
+        return now >= self.expiry(signal) - _SLACK
 
     def believes(self, signal: Input, value: float, expected: Sequence[float] = ()) -> bool:
         """Whether it is of the size of the last result, or of something else that is expected."""
@@ -86,10 +91,11 @@ class Analyses:
             return True
         if signal.counter:
             return count is not None and count != self._last_news[1]
-        if signal.every >= sampling.interval:
+        intervals = (now - self._news_at) / sampling.interval
+        if signal.every >= sampling.interval and intervals >= _NEARLY:  # a breach hurries the readings
             return True
         # A result that comes as a current flickers, and each flicker is no new analysis.
-        return value != self._last_news[0] and now - self._news_at >= sampling.interval / 2
+        return value != self._last_news[0] and intervals >= 0.5
 
 
 def _of_a_size(signal: Input, value: float, other: float) -> bool:

@@ -104,13 +104,16 @@ class Inputs:
                 fresh[each.name] = self.analyses[each.name].held(each, sampling, fresh[each.name], count, now)
         for name in self._due.keys() & fresh.keys():
             good = fresh[name].quality is Quality.GOOD
-            self._due[name] = asked_at + self._rig.inputs[name].every if good else -math.inf
+            self._due[name] = self._next_due(self._rig.inputs[name], asked_at) if good else -math.inf
         if whole:
             fresh |= {each.name: self._entry(each, now) for each in self._entered}
         readings = {**self.readings, **fresh}
 
         def signal(name: str) -> float | None:
-            return readings[name].fresh if name in readings else None if name in judges else outputs[name]
+            if name not in readings:
+                return None if name in judges else outputs[name]
+            # An interlock may watch the formula, and must see even a result that is doubted.
+            return readings[name].unfiltered if self._rig.inputs[name].analysed else readings[name].fresh
 
         for each in self._computed:
             if kept and each.needs and kept.issuperset(each.needs):
@@ -126,6 +129,11 @@ class Inputs:
             }
         self.readings = readings
         return fresh
+
+    def _next_due(self, signal: Input, asked_at: float) -> float:
+        """Only a reading finds that a result has expired."""
+        due = asked_at + signal.every
+        return min(due, self.analyses[signal.name].expiry(signal)) if signal.analysed else due
 
     def _age(self, name: str, now: float) -> float | None:
         newest = self.analyses[name].newest if name in self.analyses else None

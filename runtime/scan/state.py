@@ -127,7 +127,7 @@ class RigState:
         signal, analyses = self._rig.inputs[name], self.guards.inputs.analyses[name]
         in_auto = (run for loop, run in self.loops.items() if self._modes.of(loop) is Mode.AUTO)
         expected = [each for run in in_auto for each in run.expects(name)]
-        if is_checked(self._rig, signal) and not analyses.believes(signal, value, expected):
+        if is_checked(self._rig, signal, value) and not analyses.believes(signal, value, expected):
             usual = signal.show((analyses.newest or expected)[0])
             raise Refused(
                 f"{signal.show(value)} is implausible for {name}, where about {usual} was expected."

@@ -207,3 +207,49 @@ def test_the_true_value_reaches_its_set_point_before_a_result_shows_it(tmp_path,
     assert errors[25:].max() < 0.1 * errors.max()
     assert errors[-20:].max() < 0.01 * errors.max()
     assert not [event for _, event in trace.events if event.kind != "command"]
+
+
+def test_a_thermocouples_first_wobble_is_not_put_down_to_the_analysed_state(tmp_path):
+    rig = yaml.safe_load((PACKAGED / "rigs" / "van-de-vusse.yaml").read_text())
+    scenario = yaml.safe_load((PACKAGED / "van-de-vusse.yaml").read_text())
+    rig["inputs"]["product"]["analyser"] = {"interval": "3 min"}
+    rig["models"]["reactor"]["file"] = scenario["plant"]["file"] = str(PACKAGED / "rigs" / "van_de_vusse.py")
+    path = scenario_file(tmp_path, **scenario | {"rig": rig, "duration": "4 min", "events": []})
+    assert np.abs(simulate(load_scenario(path)).errors("product")).max() < 0.02
+
+
+def guarded(concentration, *interlocks, **more):
+    """Its interlocks are given as (input, keys)."""
+    written = config(concentration, **more)
+    written["interlocks"] = {f"i{n}": {"input": name, **keys} for n, (name, keys) in enumerate(interlocks)}
+    hand = HandScan(parse_rig(yaml.safe_dump(written, sort_keys=False), Path("rig.yaml")))
+    hand.values |= {"concentration": 0.1, "temperature": 440.0, "coolant_temperature": 350.0}
+    return hand
+
+
+@pytest.mark.parametrize("concentration", [ENTERED, HELD], ids=["entered", "held"])
+@pytest.mark.parametrize("watched", ["concentration", "twice"])
+def test_doubt_keeps_no_value_from_an_interlock(concentration, watched):
+    twice = {"compute": "2 * concentration", "unit": "mol/L"}
+    hand = guarded(concentration, (watched, {"above": 0.7}), inputs={"twice": twice})
+    for value in (0.1, 0.9):
+        if concentration is ENTERED:
+            hand.ask("enter", name="concentration", value=value)
+        hand.ticks(1, concentration=value)
+    assert hand.record.trip.source == "interlock:i0"
+
+
+def test_a_result_expires_on_time_between_two_readings():
+    hand = Watched(HELD | {"every": "100 s"})
+    while (reading := hand.tick().readings["concentration"]).fresh:
+        assert reading.age < 420
+    assert (reading.quality, reading.age) == ("expired", 420)
+
+
+def test_a_hurried_reading_is_no_new_result_and_confirms_no_wild_one():
+    analyser = HELD | {"every": "2 min", "analyser": {"delay": 60}}
+    hand = guarded(analyser, ("concentration", {"above": 0.7, "delay": "90 s"}))
+    hand.ticks(20)
+    hand.ticks(14, concentration=0.9)
+    assert hand.record.readings["concentration"].fresh == 0.1
+    assert "doubted:concentration" in {alarm.name for alarm in hand.record.alarms}
