@@ -45,6 +45,13 @@ class Outline:
             return setpoint
         return [None if place in self.uncontrolled.values() else each for place, each in enumerate(setpoint)]
 
+    def judged(self, measured: Sequence[float], setpoint: Sequence[float]) -> tuple[float, ...]:
+        """The measurements as a ramp or soak takes them: one that is only limited keeps nothing waiting."""
+        values = list(measured)
+        for place in self.uncontrolled.values():
+            values[place] = setpoint[place]
+        return tuple(values)
+
 
 NO_OUTLINE = Outline()
 

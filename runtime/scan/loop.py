@@ -40,7 +40,7 @@ class LoopRun:
         self._rig = rig
         self.loop: Loop = rig.loops[name]
         self.supervisor = Supervisor(self.loop, runner, events)
-        self.setpoint = Setpoint(self.loop, events, start.left_off.get(name))
+        self.setpoint = Setpoint(self.loop, events, start.left_off.get(name), lambda: self._outline)
         self._manual_demand: Values | None = None
         """None holds the outputs where they are."""
         self._resume_from: Values | None = None
@@ -158,8 +158,12 @@ class LoopRun:
         if (check := self.loop.heating_check) is None or (measured := self.measured(readings)) is None:
             return None
         measure, power = self.loop.context.measures[0], applied[check.output.name]
-        setpoint = self.setpoint.value[0] if mode is Mode.AUTO else None
-        return self._heating.observe(check, measure, power, measured[0], setpoint, now)
+        aim: float | None = self.setpoint.value[0]
+        if measure.name in self._outline.uncontrolled:  # the law may hold it at its limit
+            aim = next((it.high for it in self._outline.limits.values() if it.input == measure.name), None)
+        return self._heating.observe(
+            check, measure, power, measured[0], aim if mode is Mode.AUTO else None, now
+        )
 
     def wanted(
         self,
@@ -319,6 +323,6 @@ class LoopRun:
 
     def _preview(self, measured: Values) -> Callable[[int], Vector] | None:
         program, period = self.setpoint.program, self._rig.period
-        if program is None or program.held or program.is_outrun_by(measured):
+        if program is None or program.held or program.is_outrun_by(self.setpoint.judged(measured)):
             return None
         return lambda ticks: np.array(program.foreseen(ticks * period))

@@ -150,6 +150,7 @@ class StepRun:
         setpoint, measured = self._works.loops[loop].setpoint, self._works.measured(loop)
         if self.step.ramp and self._works.modes.of(loop) is not Mode.AUTO:
             return f"{loop} to be in auto"
+        measured = measured and setpoint.judged(measured)
         if measured is None or (setpoint.program and setpoint.program.waits_for(measured)):
             return f"the measurement of {loop}"
         bands = zip(measured, setpoint.value, self.step.within or (), strict=False)

@@ -1,20 +1,27 @@
 """A loop's set point, and the ramp or program that moves it."""
 
 import math
+from collections.abc import Callable
+from dataclasses import replace
 
 from controllers.context import Signal
 from runtime.events import Event
 from runtime.rig.checked import Loop, Step
+from runtime.rig.outline import Outline
 from runtime.safety.alarms import Condition
 from runtime.scan.program import Program, Values
 
 _NEAR = 0.005
 """Of an input's range, and one unit at most: so close, a loop counts as at its set point."""
+_AT_ONCE = 1e30  # a rate; the saved state holds only finite ones
 
 
 class Setpoint:
-    def __init__(self, loop: Loop, events: list[Event], left_off: str | None = None) -> None:
-        self._loop, self._events = loop, events
+    def __init__(
+        self, loop: Loop, events: list[Event], left_off: str | None, outline: Callable[[], Outline]
+    ) -> None:
+        """`outline` gives the selected controller's."""
+        self._loop, self._events, self._outline = loop, events, outline
         self._value: Values = tuple(loop.context.setpoint.tolist())
         self._program: Program | None = None
         self._adrift = False
@@ -33,6 +40,9 @@ class Setpoint:
     def left_off(self) -> str | None:
         return self._left_off
 
+    def judged(self, measured: Values) -> Values:
+        return self._outline().judged(measured, self._value)
+
     def place(self, value: Values, program: Program | None = None) -> None:
         self._value, self._program, self._adrift = value, program, False
 
@@ -44,12 +54,11 @@ class Setpoint:
     def start(
         self, name: str, steps: tuple[Step, ...], index: int, measured: Values | None, auto: bool
     ) -> None:
-        program = Program.at_step(
-            name, steps, index, self._value, tuple(self._loop.context.setpoint.tolist())
-        )
+        usual = tuple(self._loop.context.setpoint.tolist())
+        program = Program.at_step(name, tuple(map(self._paced, steps)), index, self._value, usual)
         if measured is not None:
             program = program.setting_out_from(
-                self._value if auto and self.is_reached(measured) else measured
+                self._value if auto and self.is_reached(measured) else self.judged(measured)
             )
         self.place(program.setpoint, program)
         self._adrift = measured is None or not auto
@@ -67,7 +76,7 @@ class Setpoint:
     def catch_up(self, measured: Values) -> None:
         """Before a controller is shown the set point."""
         if self._adrift and self._program and not self.is_reached(measured):
-            program = self._program.setting_out_from(measured)
+            program = self._program.setting_out_from(self.judged(measured))
             self.place(program.setpoint, program)
         self._adrift = False
 
@@ -75,7 +84,7 @@ class Setpoint:
         """Move on, in auto. True if the program has switched the loop off."""
         if (program := self._program) is None or program.held or self._adrift:
             return False
-        if program.waits_for(measured):
+        if program.waits_for(self.judged(measured)):
             program = self._program = program.after_waiting(seconds)
             return program.overdue and program.step.off_if_overdue
         program = program.after(seconds)
@@ -98,10 +107,14 @@ class Setpoint:
         return present
 
     def is_reached(self, measured: Values) -> bool:
-        return all(
-            abs(value - wanted) <= _nearness(signal, wanted)
-            for value, wanted, signal in zip(measured, self._value, self._loop.context.measures, strict=True)
-        )
+        each = zip(self.judged(measured), self._value, self._loop.context.measures, strict=True)
+        return all(abs(value - wanted) <= _nearness(signal, wanted) for value, wanted, signal in each)
+
+    def _paced(self, step: Step) -> Step:
+        """By the measures that are controlled."""
+        if step.rate is None:
+            return step
+        return replace(step, rate=self._outline().judged(step.rate, [_AT_ONCE] * len(step.rate)))
 
 
 def _nearness(signal: Signal, setpoint: float) -> float:

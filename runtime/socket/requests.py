@@ -149,11 +149,12 @@ def _to_command(request: Request, rig: Rig, by: str, wall: float | None) -> Comm
     if action == "output":
         values = levels(request.value or [], loop.context.drives)
     elif action == "setpoint":
-        values = levels(request.value or [], loop.context.measures)
+        written = _for_every_measure(request.value or [], loop)
+        values = levels(written, loop.context.measures)
         if request.rate and request.over is not None:
             raise Refused("A ramp has a rate or a duration, not both.")
         if request.rate or request.over:
-            step = StepSpec.model_construct(ramp_to=request.value, rate=request.rate, over=request.over)
+            step = StepSpec.model_construct(ramp_to=written, rate=request.rate, over=request.over)
             ramp = resolve_step(step, loop.context.measures)
     from_setpoint = request.origin == "setpoint" or None
     return Command(
@@ -167,6 +168,16 @@ def _to_command(request: Request, rig: Rig, by: str, wall: float | None) -> Comm
         step=request.step,
         from_setpoint=from_setpoint,
     )
+
+
+def _for_every_measure(amounts: list[Amount], loop: Loop) -> list[Amount]:
+    """The set points of those that every controller only limits may be left out, and are the config's."""
+    measures, outlines = loop.context.measures, loop.outlines.values()
+    idle = [bool(outlines) and all(each.name in it.uncontrolled for it in outlines) for each in measures]
+    if len(amounts) != idle.count(False):
+        return amounts
+    given, usual = iter(amounts), loop.context.setpoint.tolist()
+    return [Amount(value) if is_idle else next(given) for value, is_idle in zip(usual, idle, strict=True)]
 
 
 def _tuning(request: Request, rig: Rig, loop: str, by: str) -> Command:

@@ -7,6 +7,7 @@ from typing import Any
 
 from controllers.context import Signal
 from runtime.rig.checked import Change, Input, Limit, Loop, Rig
+from runtime.rig.outline import Outline
 from runtime.rig.retuning import tuning_of
 from runtime.safety.outcome import Outcome
 from runtime.scan.experiment import Experiment
@@ -93,7 +94,7 @@ def _loop(loop: Loop, record: ScanRecord) -> dict[str, Any]:
         "reachable": dict(now.reachable),
         "soft_limits": {name: limit._asdict() for name, limit in now.outline.limits.items()},
         "uncontrolled": list(now.outline.uncontrolled),
-        "program": now.program and _program(now.program, measured),
+        "program": now.program and _program(now.program, measured, now.outline),
         "left_off": now.left_off,
         "experiment": now.experiment and _experiment(now.experiment),
         "last_experiment": last and {"phase": last.data["phase"], "message": last.message},
@@ -119,7 +120,7 @@ def _tuning(rig: Rig, loop: Loop) -> dict[str, Any]:
     }
 
 
-def _program(program: Program, measured: tuple[float | None, ...]) -> dict[str, Any]:
+def _program(program: Program, measured: tuple[float | None, ...], outline: Outline) -> dict[str, Any]:
     good = tuple(value for value in measured if value is not None)
     return {
         "name": program.name,
@@ -131,7 +132,7 @@ def _program(program: Program, measured: tuple[float | None, ...]) -> dict[str, 
         "remaining": program.remaining(),
         "held": program.held,
         "overdue": program.overdue,
-        "waiting": len(good) < len(measured) or program.waits_for(good),
+        "waiting": len(good) < len(measured) or program.waits_for(outline.judged(good, program.setpoint)),
     }
 
 

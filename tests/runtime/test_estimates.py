@@ -6,6 +6,7 @@ from contextlib import closing
 
 import numpy as np
 import pytest
+import yaml
 
 from controllers.interface import Estimate
 from cstr import read_records
@@ -13,9 +14,10 @@ from cstr.cli.status import describe as status_text
 from cstr.console.history import history
 from runtime.isolation.load import load_isolated, retire
 from runtime.records.reader import open_records
+from runtime.rig.load import parse_rig
 from runtime.scheduler import TimingStats
 from runtime.socket.status import describe
-from tests.believers import Believer, believing, record_run
+from tests.believers import Believer, believing, column_text, record_run
 from tests.rigs import HandScan, bath, bath_text
 
 JUNK = {
@@ -164,3 +166,36 @@ def test_a_long_trend_keeps_an_estimates_spike_and_retention_takes_the_oldest(tm
     assert len(trend.high) < 20
     assert set(trend.high) - {None} == {5, 99}
     assert 1 < oldest_tick == oldest_estimate
+
+
+def column(tmp_path, **loop):
+    """`level` is only limited, and stands far from its set point of 5."""
+    written = yaml.safe_load(column_text())
+    written["loops"]["column"] |= loop
+    rig = parse_rig(yaml.safe_dump(written, sort_keys=False), tmp_path / "rig.yaml")
+    hand = HandScan(believing(Believer(), rig))
+    hand.tick(level=29, top=60, bottom=20)
+    return hand
+
+
+def test_a_measure_that_is_only_limited_needs_no_set_point(tmp_path):
+    hand = column(tmp_path)
+    assert hand.ask("setpoint", value=[50, 30]).accepted
+    assert hand.record.loops["column"].setpoint == (5, 50, 30)
+
+
+def test_a_measure_that_is_only_limited_neither_slows_a_ramp_nor_holds_up_a_soak(tmp_path):
+    steps = [
+        {"ramp_to": [90, 60, 21], "rate": ["1 cm/s", "1 %/s", "1 %/s"], "within": 2},
+        {"soak": "3 s", "within": 2},
+    ]
+    hand = column(tmp_path, programs={"up": steps})
+    hand.ask("program", name="up")
+    assert not describe(hand.rig, hand.record)["loops"]["column"]["program"]["waiting"]
+    assert hand.ticks(6)[-1].loops["column"].program is None
+
+
+def test_the_heating_check_spares_a_measure_that_is_held_at_its_limit(tmp_path):
+    hand = column(tmp_path, heating_check={"output": "reflux", "above": 30, "rise": 2, "within": "12 s"})
+    assert not hand.ticks(20)[-1].trip
+    assert "has not risen" in hand.ticks(20, level=5)[-1].trip.cause
