@@ -143,6 +143,10 @@ def _control(history: History) -> Iterator[str]:
         return
     yield "<p>Errors are set point minus measurement, over the ticks in auto with a good reading."
     yield "IAE and ISE are the integrals, over seconds, of their size and their square.</p>"
+    measures = {name for loop in history.signals["loops"].values() for name, _ in loop["measures"]}
+    if held_ones := sorted(measures.intersection(history.signals.get("seldom", ()))):
+        yield f"<p>Each reading of {escape(', '.join(held_ones))} counts from its arrival until the next."
+        yield "So a change of set point shows as an error for that long, whatever the true value did.</p>"
     errors = ["IAE", "ISE", "RMS", "Peak", "Final"]
     yield table(["Loop", "Measure", "Unit", "Controller", *errors, "Time in each mode"], rows)
 

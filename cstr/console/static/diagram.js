@@ -52,6 +52,7 @@ function tag(signal) {
   function show(rig) {
     const now = rig[`${kind}s`][name];
     value.show(isUnknown(rig, kind, name) ? null : now.value, [kind === "output" ? "Unknown" : (MISSING[now.quality] ?? "Bad"), ""]);
+    node.classList.toggle("long", value.node.textContent.length > 8);
     setAttribute(node, "title", [name, now.failure, now.detail].filter(Boolean).join(": "));
     showLevel(node, warning, levelOf(rig, kind, name));
   }

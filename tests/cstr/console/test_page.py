@@ -368,6 +368,17 @@ def test_the_sound_is_asked_for_and_ends_with_an_acknowledgement(page, tmp_path)
         assert page.evaluate("tones") == heard
 
 
+def test_the_diagram_has_room_for_a_long_value(page, tmp_path):
+    rig = load_scenario("van-de-vusse").rig
+    with Staged(rig, tmp_path) as staged, console(tmp_path) as client:
+        staged.tick({"action": "stop"})
+        page.set_viewport_size(PHONE)
+        page.goto(str(client.base_url))
+        coil = page.locator('[data-place="coil"]')
+        expect(coil).to_contain_text("8500")
+        assert coil.evaluate("tag => tag.scrollWidth <= tag.clientWidth")
+
+
 def test_estimates_limits_and_a_set_point_out_of_reach(page, tmp_path):
     many = {f"x{n}": (n, "") for n in range(20)}
     estimates = {"heat_release": (3.5, "kW"), "top": (21, "%"), **many, MARKUP: (7.2e10, "1/min")}
