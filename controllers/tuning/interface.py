@@ -252,7 +252,7 @@ class Requirements(Section):
         own = sorted(self.model_fields_set - (Requirements.model_fields.keys() - set(self.PAPER_KEYS)))
         if self.method == "trial" and (unfit := [key for key in own if key not in Requirements.model_fields]):
             raise SettingError("this key is for the kind's own method", "Leave it or `method` out.", unfit[0])
-        if self.KEEPS_LIMITS and not job.plain:
+        if self.KEEPS_LIMITS and self.method != "trial" and not job.plain:
             theirs = [key for key in own if key not in Requirements.model_fields]
             if self.method == "paper" or theirs:
                 raise SettingError(
