@@ -33,7 +33,7 @@ class Siblings:
         """The job of a block that is new, with notes of what it took."""
         if job.existing is not None or not method_for(kind).Spec.KEEPS_LIMITS:
             return job, []
-        notes, job = [], replace(job, written=self.aims)
+        notes, job = [], replace(job, written=job.kept(kind) | self.aims)
         if self.aims:
             notes.append(f"It has the {_listed(self.aims)} of '{self.donor}'.")
         # A plain loop's estimator is part of its tuning, unless it learns or serves an analyser.
@@ -41,7 +41,7 @@ class Siblings:
             matters = not job.plain or self._learns(name) or analysed(job.context)
             if matters and block.get("estimator") and block.get("model") == job.model_name:
                 notes.append(f"It has the `estimator` of '{name}', with a new `load_time`.")
-                return replace(job, written={**self.aims, "estimator": block["estimator"]}), notes
+                return replace(job, written={**job.written, "estimator": block["estimator"]}), notes
         return job, notes
 
     def shortfalls(self, block: Mapping[str, Any]) -> Iterator[str]:

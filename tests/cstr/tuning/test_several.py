@@ -117,7 +117,7 @@ def test_a_new_block_takes_over_the_estimator_that_learns(reactor):
     block = {"rest_at": {"flow": 18}, "estimator": {"learn": {"forming": {}}}}
     rig = load_rig(path := reactor(block))
     siblings = Siblings(rig, rig.loops["it"])
-    assert siblings.bequeathed(job_of(path, "new"), "nonlinear-eldmc")[0].written == block
+    assert siblings.bequeathed(job_of(path, "new"), "nonlinear-eldmc")[0].written.items() >= block.items()
     assert list(siblings.shortfalls({"kind": "eldmc"})) == ["Unlike 'mpc', this block learns no parameter."]
 
 
