@@ -229,9 +229,8 @@ def _in_the_papers_units(job: Job) -> Vector:
     settings = job.existing
     [(each, relative)] = move_weights_for(settings.move_weights, [0.0], settings.moves, job.context)
     largest = np.abs(job.linear().step_response(settings.horizon)[:, 0, 0]).max()
-    return np.array(each) * float(
-        largest if relative else 1 / settings.weights.get(job.context.measures[0].name, 1)
-    )
+    scale = largest if relative else 1 / settings.weights.get(job.context.measures[0].name, 1)
+    return np.asarray(scale * np.array(each))
 
 
 def _voiding(known: Uncertainty) -> Iterator[SettingError]:
