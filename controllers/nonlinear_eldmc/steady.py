@@ -18,7 +18,8 @@ _MOST_ITERATIONS = 6
 _AFRESH_EVERY = 5  # periods
 _CLOSE = 0.03  # of a span or a reach. The next step would be about its square, and the next tick takes that
 _FOREVER = 1e7  # periods. As a time step it makes an integrator's gain large instead of infinite
-_SHRINK, _GROW, _LEAST_STRIDE = 0.4, 1.5, 1e-3
+_SHRINK, _GROW = 0.4, 1.5
+_FIRST_STRIDE, _LEAST_STRIDE = 0.3, 1e-3  # a longer first one can land on a distant branch
 
 
 @dataclass
@@ -63,7 +64,10 @@ class SteadyTarget:
         self, held: list[float], signals: Sequence[float], setpoints: Sequence[float], loose: bool
     ) -> Target | None:
         """None if there is no steady state, or it is not found yet. A `loose` one stays near to `held`."""
-        last, present = self._search, _Search(self._filter.state, held, [1.0] * len(held), [0.0] * len(held))
+        last, present = (
+            self._search,
+            _Search(self._filter.state, held, [_FIRST_STRIDE] * len(held), [0.0] * len(held)),
+        )
         if last and loose:
             last.drives = list(held)
         # Of several steady states the plan must end at the one in reach, so the search often begins afresh.
@@ -146,7 +150,7 @@ class SteadyTarget:
         ]
         for drive, (step, last, stride) in enumerate(zip(steps, search.steps, search.strides, strict=True)):
             held_back, turned = abs(step) > 0.999 * stride, step * last < 0
-            swinging = turned and share == 1 and (held_back or abs(step) > max(_CLOSE, abs(last) / 2))
+            swinging = turned and (held_back or abs(step) > max(_CLOSE, abs(last) / 2))
             search.strides[drive] = (
                 max(_SHRINK * abs(step), _LEAST_STRIDE) if swinging else min(_GROW * stride, 1.0)
             )

@@ -92,7 +92,7 @@ def test_the_report_draws_each_estimate_and_limit_where_it_belongs(reactor, monk
         run = records.run()
     page = render(archive, run)
     styles = {name: {each.style: each.values[-1] for each in some} for name, some in drawn.items()}
-    assert (styles["temperature"]["high"], styles["jacket\nestimate"]) == (136, {"low": 393.15})
+    assert (styles["temperature"]["high"], styles["jacket\nestimate"]) == (135, {"low": 393.15})
     assert list(styles["product"]) == ["estimate"]
     assert "<td>jacket, as estimated</td><td>K</td><td>0</td>" in page
 

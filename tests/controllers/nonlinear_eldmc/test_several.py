@@ -139,3 +139,9 @@ def test_a_spare_drive_with_nowhere_to_rest_is_used_as_the_limit_needs_it(tmp_pa
     assert states[-1, 0] == pytest.approx(1.0, abs=1e-3)
     assert (states[:, 2].max() < 407.6, last.reachable) == (True, None)
     assert rest(*drives[-1])[0] == pytest.approx(1.0, abs=5e-3)
+
+
+@pytest.mark.parametrize("wanted", [1.4, 2.0])
+def test_far_out_of_reach_the_target_is_the_nearest_corner(tmp_path, wanted):
+    *_, last = close(tmp_path, NONLINEAR, wanted, 25)
+    assert last.reachable == pytest.approx(rest(35, -8500)[:1], abs=5e-3)
