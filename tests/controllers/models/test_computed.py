@@ -100,7 +100,7 @@ def test_a_conversion_is_linearised_where_it_is_held(stated):
 
 def test_an_output_that_a_drive_moves_at_once():
     tank, context = spec(TANK, output="made"), tank_loop(0.024, "mol/s", states={"conversion": "%"})
-    plant = PhysicalPlant(tank, context, EXACT)
+    plant = PhysicalPlant(tank, context, EXACT, None)
     assert plant.states == pytest.approx({"conversion": 60})
     plant.advance(plant.drives + 1e-6)
     first = tank.linear(context).step_response(1).item(0)
