@@ -142,7 +142,7 @@ def _samples(tick: RecordedTick) -> dict[str, Sample]:
 def _commands(events: list[sqlite3.Row]) -> list[Command]:
     """Those that a tick carried out. A stop that did not wait for one is among the passes."""
     return [
-        replace(_COMMAND.validate_json(event["data"]), by=event["who"])
+        replace(_COMMAND.validate_json(event["data"]), by=event["who"], confirmed=True)
         for event in events
         if event["kind"] == "command" and not json.loads(event["data"]).get("at_once")
     ]

@@ -44,6 +44,8 @@ class Command:
     """For a reload: the tuning that it keeps."""
     age: float | None = None
     """For an entry: the seconds since its sample was taken, if that was said."""
+    confirmed: bool | None = None
+    """For an entry: it is taken even if implausible. A replay has none of the refusals that came before."""
     made_from: _Unrecorded = field(default=None, compare=False, repr=False)
     """For a tuning: the config that `rig` is a change of."""
 
@@ -219,7 +221,7 @@ def _drive(state: RigState, command: Command) -> str:
 
 def _enter(state: RigState, command: Command) -> str:
     signal, (value,) = state.rig.inputs[command.name or ""], command.values or ()
-    corrected = state.enter(signal.name, value, command.age)
+    corrected = state.enter(signal.name, value, command.age, bool(command.confirmed))
     age = (signal.sampling.delay if signal.sampling else 0.0) if command.age is None else command.age
     said = f"{signal.name} is {signal.show(value)}"
     if not age:

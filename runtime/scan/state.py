@@ -122,12 +122,13 @@ class RigState:
         else:
             self.orders.give(output, Order(value, None if seconds is None else self._now + seconds, lease))
 
-    def enter(self, name: str, value: float, age: float | None) -> float | None:
+    def enter(self, name: str, value: float, age: float | None, confirmed: bool) -> float | None:
         """Returns the value that it corrects, if any."""
         signal, analyses = self._rig.inputs[name], self.guards.inputs.analyses[name]
         in_auto = (run for loop, run in self.loops.items() if self._modes.of(loop) is Mode.AUTO)
         expected = [each for run in in_auto for each in run.expects(name)]
-        if is_checked(self._rig, signal, value) and not analyses.believes(signal, value, expected):
+        may_doubt = not confirmed and is_checked(self._rig, signal, value)
+        if may_doubt and not analyses.believes(signal, value, expected):
             usual = signal.show((analyses.newest or expected)[0])
             raise Refused(
                 f"{signal.show(value)} is implausible for {name}, where about {usual} was expected."

@@ -10,12 +10,15 @@ from pydantic import TypeAdapter
 
 from config.problems import ConfigError
 from controllers.interface import Proposal
+from cstr.replay import replay
 from hil.scenario import PACKAGED, load_scenario
 from hil.simulate import simulate
+from runtime.records.reader import open_records
 from runtime.rig.load import parse_rig
 from runtime.safety.modes import Refused
 from runtime.scan.commands import Command
 from runtime.socket.requests import parse_request, to_command
+from tests.believers import record_run
 from tests.rigs import HandScan, merged, scenario_file
 
 MORNINGRED = yaml.safe_load((PACKAGED / "rigs" / "morningred.yaml").read_text())
@@ -216,6 +219,17 @@ def test_a_thermocouples_first_wobble_is_not_put_down_to_the_analysed_state(tmp_
     rig["models"]["reactor"]["file"] = scenario["plant"]["file"] = str(PACKAGED / "rigs" / "van_de_vusse.py")
     path = scenario_file(tmp_path, **scenario | {"rig": rig, "duration": "4 min", "events": []})
     assert np.abs(simulate(load_scenario(path)).errors("product")).max() < 0.02
+
+
+def test_an_entry_that_had_to_be_confirmed_replays(tmp_path):
+    hand = HandScan(rig_with(ENTERED))
+    hand.values |= {"temperature": 440.0, "coolant_temperature": 350.0}
+    entry = {"action": "enter", "name": "concentration", "sampled": "now"}
+    scans = [hand.tick(entry | {"value": value}) for value in (0.1, 0.6, 0.6)] + hand.ticks(3)
+    assert [scan.replies[0].accepted for scan in scans[:3]] == [True, False, True]
+    record_run(tmp_path, hand.rig, scans)
+    with open_records(tmp_path) as records:
+        assert replay(records, records.run(1)).difference is None
 
 
 def guarded(concentration, *interlocks, **more):
