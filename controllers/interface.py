@@ -111,3 +111,13 @@ class Controller(Protocol):
 
     def commit(self, applied: Vector) -> None:
         """Advance one period with the output that really reached the plant."""
+
+
+class Tracking(Protocol):
+    """A law with an estimator. An analyser's results are old, so it must know what has happened since."""
+
+    def track(self, observation: Observation, acted: Vector, afresh: bool) -> Mapping[str, Estimate]:
+        """Follow the plant without being in charge. A `start` in the same tick takes over from the estimate.
+
+        `acted` is the output since the last call of any kind. A measure that has no reading is NaN.
+        """

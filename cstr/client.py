@@ -128,7 +128,7 @@ class Client:
     def enter(self, name: str, value: Value, *, sampled: float | str | None = None, note: str = "") -> str:
         """Give the value of an input that has `entered: true`.
 
-        `sampled` is when its sample was taken: "14:05", "12 min ago", or an age in seconds.
+        `sampled` is when its sample was taken: "14:05", "12 min ago", an age in seconds, or "last".
         """
         return self._command("enter", note, name=name, value=_plain(value), sampled=_plain(sampled))
 

@@ -21,11 +21,12 @@ class Analyser(Sensor):
         self._held = super().read() or 0.0
         self._under_way: deque[tuple[float, float]] = deque()
         self._next_sample = max(self._next_interval() - self._takes, 0.0)
-        self.count = 0.0
+        self.count, self.has_failed = 0.0, False
         self._unreported = deque([(-self._takes, self._held)], maxlen=100)
 
     def follow(self, now: float) -> None:
         super().follow(now)
+        self.has_failed |= self._fault is not None
         stopped = self._fault is not None and self._fault[0] in ("open", "frozen")
         if now >= self._next_sample - 1e-9:
             self._next_sample = max(self._next_sample + self._next_interval(), now)

@@ -34,6 +34,7 @@ class Timeline:
         self._requests: list[Request] = []
         self._answers: dict[str, list[Timed]] = {}
         self._heard: int | None = None
+        self._entered: list[Request] = []
 
     def add(self, event: EventSpec) -> None:
         """Raises SettingError if the event does not fit the rig."""
@@ -48,6 +49,7 @@ class Timeline:
 
     def hear(self, record: ScanRecord) -> None:
         """Sets off the events that follow a question, once for each time that a recipe comes to it."""
+        self._confirm(record)
         recipe = record.recipe
         if recipe is None or any(event.data.get("phase") == "started" for event in record.events):
             self._heard = None
@@ -65,7 +67,19 @@ class Timeline:
             action()
         self.bench.advance_to(time)
         requests, self._requests = self._requests, []
-        return [*self._entries(), *requests]
+        entries = list(self._entries())
+        self._entered += entries
+        return [*entries, *requests]
+
+    def _confirm(self, record: ScanRecord) -> None:
+        """The operator stands by a result that is doubted, unless the scenario has spoilt an analysis."""
+        refused = {(it.data.get("name"), it.data.get("age")) for it in record.events if it.kind == "refused"}
+        for entry in self._entered:
+            name, age = entry.name or "", float(entry.sampled or 0) + self._rig.period
+            is_sound, sampling = not self.bench.operated[name].has_failed, self._rig.inputs[name].sampling
+            if (name, entry.sampled) in refused and is_sound and sampling and age < sampling.oldest:
+                self._ask(entry.model_copy(update={"sampled": age}))
+        self._entered = []
 
     def _entries(self) -> Iterator[Request]:
         """The operator keeps to what the runtime would accept."""

@@ -234,7 +234,7 @@ class Service:
 
     def _while_a_controller_thinks(self) -> None:
         self._meanwhile()
-        if self._scan.trip:
+        if self._scan.has_just_tripped:
             raise Interrupted
 
     def _act(self) -> None:

@@ -1,7 +1,7 @@
 """The filter's arithmetic: an estimate and its covariance, carried through a period and corrected."""
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from functools import partial
@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from controllers.estimator.balances import readout
-from controllers.estimator.noise import Noise
+from controllers.estimator.noise import Doubt, Hidden, Noise
 from controllers.interface import Matrix, Vector
 from controllers.models.integration import Rates, State, with_drift
 from controllers.models.physical import OperatingPoint, PhysicalModel, Spans
@@ -49,24 +49,38 @@ class Belief:
     linearised: _Linearised | None = None
     """It only carries the covariance, so it serves for as long as the reactor stays where it was."""
 
+    prompt: Matrix | None = None
+    """The covariance if the analysed balances were exact. Prompt readings take their gains from it, or each
+    wobble and load would be blamed on what is least known, and only the next result could clear it."""
+
     def copy(self) -> "Belief":
-        return replace(self, estimate=self.estimate.copy(), covariance=self.covariance.copy())
+        prompt = None if self.prompt is None else self.prompt.copy()
+        return replace(self, estimate=self.estimate.copy(), covariance=self.covariance.copy(), prompt=prompt)
 
     def shown(self, row: Row) -> float:
         return sum(weight * self.estimate.item(place) for place, weight in row)
 
-    def correct(self, row: Row, reading: float, noise: float) -> None:
-        if len(row) == 1:
-            place = row[0][0]
-            shared, shown = self.covariance[place], self.estimate.item(place)
-            variance = shared.item(place)
-        else:
-            shared, shown = np.sum([weight * self.covariance[at] for at, weight in row], 0), self.shown(row)
-            variance = sum(weight * shared.item(at) for at, weight in row)
+    def correct(self, row: Row, reading: float, noise: float, is_prompt: bool) -> None:
+        shown = self.estimate.item(row[0][0]) if len(row) == 1 else self.shown(row)
+        trusted = self.prompt if is_prompt and self.prompt is not None else self.covariance
+        shared, variance = _shared(trusted, row)
         spread = math.sqrt(abs(variance) + noise**2)
         scaled = shared / spread
         self.estimate += scaled * ((reading - shown) / spread)
-        self.covariance -= scaled[:, None] * scaled
+        trusted -= scaled[:, None] * scaled
+        if trusted is not self.covariance:  # Joseph's form, which holds for any gain
+            gain, (shared, variance) = scaled / spread, _shared(self.covariance, row)
+            half = np.outer(gain, shared - gain * (variance + noise**2) / 2)
+            self.covariance -= half + half.T
+
+
+def _shared(covariance: Matrix, row: Row) -> tuple[Vector, float]:
+    """What a reading shows: its covariance with each place, and its variance."""
+    if len(row) == 1:
+        shared = covariance[row[0][0]]
+        return shared, shared.item(row[0][0])
+    shared = np.sum([weight * covariance[at] for at, weight in row], 0)
+    return shared, sum(weight * shared.item(at) for at, weight in row)
 
 
 class Process:
@@ -76,7 +90,16 @@ class Process:
     the estimate. Every reading is then linear in it, and a late one corrects the present by covariance.
     """
 
-    def __init__(self, model: PhysicalModel, point: OperatingPoint, noise: Noise, delay: float) -> None:
+    def __init__(
+        self,
+        model: PhysicalModel,
+        point: OperatingPoint,
+        noise: Noise,
+        delay: float,
+        ranges: Mapping[str, Sequence[float]],
+        analysed: Collection[str],
+    ) -> None:
+        """`ranges` bounds the estimates of what is read."""
         self.model, self.noise = model, noise
         self.slopes = Slopes(point, noise.unmeasured)
         self.order = order = len(point.state)
@@ -96,13 +119,25 @@ class Process:
         self._carried = np.array(carried)
         self._transition = np.eye(len(carried))[carried]
         self._moving = self._transition[:order, : self._first_bias]  # a view, filled in each period
-        growth = np.diag(noise.each_period**2) + sum(np.outer(way, way) for way, _ in noise.hidden)
-        self._growth = np.pad(growth, (0, len(carried) - self._walked))
-        widest = noise.at_start**2 + sum(way**2 * periods for way, periods in noise.hidden)
+        self._growth = self._growth_of(noise.each_period, noise.hidden)
+        self._analysed = analysed
+        self._exact = np.ones(self._walked)
+        self._exact[list(noise.analysed)] = 0.0
+        prompt = {name: each for name, each in noise.hidden.items() if name not in analysed}
+        self._prompt_growth = self._growth_of(noise.each_period * self._exact, prompt)
+        widest = noise.at_start**2 + sum(
+            it.way**2 * it.change**2 * it.periods for it in noise.hidden.values()
+        )
         self._widest = list(enumerate(widest[order:].tolist(), order))
         self._drifting = np.array(noise.drifting, dtype=int)
         usual = [*point.state, *[0.0] * len(noise.drifting), *(point.signals[at] for at in noise.unmeasured)]
         self._positive = [place for place, value in enumerate(usual) if value > 0]
+        # Between results nothing else keeps a drift from carrying the estimate where no reactor can be.
+        floors = {place: (0.0, math.inf) for place in self._positive if place < order and ranges}
+        self._bounds = floors | {
+            self.places[name]: (max(low, 0.0) if self.places[name] in floors else low, high)
+            for name, (low, high) in ranges.items()
+        }
 
     def row(self, name: str, late: float = 0.0) -> Row:
         """Between whole periods a measure is taken to lie on a line."""
@@ -142,7 +177,12 @@ class Process:
         return [*state, *outputs, *estimate[self.first_signal : self._first_bias], *belief.learnt.values()]
 
     def at_rest(
-        self, reactor: Reactor, state: State, signals: Sequence[float], readings: Mapping[str, float]
+        self,
+        reactor: Reactor,
+        state: State,
+        signals: Sequence[float],
+        readings: Mapping[str, float],
+        doubts: Mapping[str, Doubt],
     ) -> Belief:
         """The drifts and biases are what the model lacks to rest there, and to show those readings."""
         noise, size = self.noise, len(self._carried)
@@ -156,15 +196,24 @@ class Process:
             if name in readings:
                 belief.estimate[place] = readings[name] - value_of(reactor, name, state, signals)
         spread = noise.at_start.copy()
-        spread[list(noise.known_at_start)] *= _KNOWN_AT_START
+        spread[[at for at in noise.analysed if at >= self.order]] *= _KNOWN_AT_START
         for name in noise.readings.keys() - readings.keys() - set(self.computed):
             spread[self.places[name]] *= 100
-        belief.covariance[: self._walked, : self._walked] = np.diag(spread**2)
+        ways, is_state = [], np.arange(self._walked) < self.order
+        for name in (name for name in doubts if name in noise.hidden):
+            way = noise.hidden[name].way
+            ways += [doubts[name].lasting * way, doubts[name].passing * way * is_state]
+        belief.covariance[: self._walked, : self._walked] = np.diag(spread**2) + sum(
+            map(np.outer, ways, ways)
+        )
+        if noise.analysed:
+            belief.prompt = np.pad(np.diag((spread * self._exact) ** 2), (0, size - self._walked))
         self._compute(belief, signals)
         now = np.arange(size)
         for line in self._lines.values():
             now[line] = line[0]
-        return Belief(belief.estimate[now], belief.covariance[np.ix_(now, now)], reactor)
+        prompt = None if belief.prompt is None else belief.prompt[np.ix_(now, now)]
+        return Belief(belief.estimate[now], belief.covariance[np.ix_(now, now)], reactor, prompt=prompt)
 
     def predict(self, belief: Belief, spans: Spans) -> None:
         """Raises `ArithmeticError` or `LinAlgError` where the model cannot be integrated."""
@@ -178,13 +227,9 @@ class Process:
                 belief.reactor, here, self._moving_at(rates, middle, signals)
             )
         self._moving[:] = kept.moving
-        belief.covariance = covariance = self._carry(belief.covariance)
-        # Disturbances that the sensors cannot tell apart would otherwise grow more uncertain for ever.
-        for place, widest in self._widest:
-            if (excess := covariance.item(place, place) / widest) > 1:
-                covariance[place] /= math.sqrt(excess)
-                covariance[:, place] /= math.sqrt(excess)
-        covariance += self._growth
+        belief.covariance = self._grown(belief.covariance, self._growth)
+        if belief.prompt is not None:
+            belief.prompt = self._grown(belief.prompt, self._prompt_growth)
         belief.estimate = belief.estimate.take(self._carried)
         belief.estimate[:order] = after
         self._compute(belief, spans[-1][0])
@@ -192,11 +237,29 @@ class Process:
     def correct(self, belief: Belief, readings: Sequence[Reading], signals: Sequence[float]) -> None:
         predicted = belief.estimate.tolist()
         for name, row, reading in readings:
-            belief.correct(row, reading, self.noise.readings[name])
+            belief.correct(row, reading, self.noise.readings[name], name not in self._analysed)
         self._keep_positive(belief, predicted)
-        for name in self.computed if readings else ():
-            self._reconcile(belief, name, signals)
+        for place, (low, high) in self._bounds.items():
+            belief.estimate[place] = min(max(belief.estimate.item(place), low), high)
+        for name in self.computed if readings or self._bounds else ():
+            is_prompt = not any(each[0] in self._analysed for each in readings)
+            self._reconcile(belief, name, signals, is_prompt and name not in self._analysed)
             self._keep_positive(belief, predicted)
+
+    def _growth_of(self, each_period: Vector, hidden: Mapping[str, Hidden]) -> Matrix:
+        ways = [each.change * each.way for each in hidden.values()]
+        growth = np.diag(each_period**2) + sum(map(np.outer, ways, ways))
+        return np.pad(growth, (0, len(self._carried) - self._walked))
+
+    def _grown(self, covariance: Matrix, growth: Matrix) -> Matrix:
+        covariance = self._carry(covariance)
+        # Disturbances that the sensors cannot tell apart would otherwise grow more uncertain for ever.
+        for place, widest in self._widest:
+            if (excess := covariance.item(place, place) / widest) > 1:
+                covariance[place] /= math.sqrt(excess)
+                covariance[:, place] /= math.sqrt(excess)
+        covariance += growth
+        return covariance
 
     def _keep_positive(self, belief: Belief, predicted: Sequence[float]) -> None:
         """A linear correction knows nothing of a concentration's floor."""
@@ -226,7 +289,7 @@ class Process:
         """Set the computed outputs, and their covariance, from the rest."""
         if not self.computed:
             return
-        order, walked, covariance = self.order, self._walked, belief.covariance
+        order, walked = self.order, self._walked
         state, these = belief.estimate[:order].tolist(), slice(walked, walked + len(self.computed))
         slopes = self.slopes.at(readout(belief.reactor, self.computed), state, signals)
         rows = np.zeros((len(self.computed), walked))
@@ -234,20 +297,24 @@ class Process:
         for name, place in self.biases.items():
             rows[self.computed.index(name), place] = 1.0
         belief.estimate[these] = [self.value(belief, name, state, signals) for name in self.computed]
-        covariance[these] = shared = rows.dot(covariance[:walked])
-        covariance[:, these] = shared.T
-        own = shared[:, :walked].dot(rows.T)
-        covariance[these, these] = (own + own.T) / 2
+        for covariance in (
+            (belief.covariance,) if belief.prompt is None else (belief.covariance, belief.prompt)
+        ):
+            covariance[these] = shared = rows.dot(covariance[:walked])
+            covariance[:, these] = shared.T
+            own = shared[:, :walked].dot(rows.T)
+            covariance[these, these] = (own + own.T) / 2
 
-    def _reconcile(self, belief: Belief, name: str, signals: Sequence[float]) -> None:
+    def _reconcile(self, belief: Belief, name: str, signals: Sequence[float], is_prompt: bool) -> None:
         """Move the states to where they give the corrected output: a titration curve is far from a line."""
         from scipy.optimize import brentq
 
         place, walked = self.places[name], self._walked
-        start, variance = belief.estimate[:walked].copy(), belief.covariance.item(place, place)
+        covariance = belief.prompt if is_prompt and belief.prompt is not None else belief.covariance
+        start, variance = belief.estimate[:walked].copy(), covariance.item(place, place)
         if not variance > 0:
             return
-        way, close = belief.covariance[place, :walked] / variance, self.noise.readings[name] / 100
+        way, close = covariance[place, :walked] / variance, self.noise.readings[name] / 100
 
         def missed(step: float) -> float:
             belief.estimate[:walked] = start + step * way

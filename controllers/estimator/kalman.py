@@ -12,7 +12,7 @@ from controllers.estimator.belief import Belief, Process
 from controllers.estimator.learning import STRIDE, Learner, Learning
 from controllers.estimator.noise import Noise
 from controllers.estimator.past import Past, Period
-from controllers.estimator.rest import resting_state
+from controllers.estimator.rest import Start, resting_state
 from controllers.estimator.sensors import Sensors
 from controllers.interface import Estimate, Matrix, Observation, Vector
 from controllers.models.integration import Rates, State, with_drift
@@ -41,7 +41,13 @@ class KalmanFilter:
         """The reactor as it is now, not as the late reading shows it."""
         self.history = history_for(self.model)
         self.delay = in_periods(model.output_delay, model.period)
-        self._process = process = Process(self.model, point, noise, self.delay)
+        slow = [name for name, each in inputs.items() if each.sampling]
+        ranges = {
+            port.name: sorted(map(port.to_model, (inputs[port.name].low, inputs[port.name].high)))
+            for port in (model.outputs + model.measured_states if slow else ())
+        }
+        self._process = process = Process(self.model, point, noise, self.delay, ranges, slow)
+        self._start = Start(self.model, point, {name: ranges[name] for name in slow})
         self._sensors = sensors = Sensors(process, self.delay, inputs)
         self._past = Past(self._advance, sensors.oldest, model.period) if sensors.oldest else None
         self._learner = Learner(process, point, learning) if learning else None
@@ -56,6 +62,7 @@ class KalmanFilter:
         self._signals: Sequence[float] = point.signals
         self._earlier_samples: dict[str, tuple[int, float]] = {}
         """The latest of each analyser's from before the take-over."""
+        self._has_begun = self._tracked = False
         self._taking_over: Callable[[], Belief] = self._belief.copy
         self.state: State = list(point.state)
         self.rates: Rates = model.reactor.rates
@@ -96,60 +103,91 @@ class KalmanFilter:
         if self.model.section == previous.model.section:
             self._belief.learnt = previous._belief.learnt
 
+    def track(self, observation: Observation, acted: Vector, afresh: bool) -> dict[str, Estimate]:
+        """Nothing is learnt meanwhile: outside auto, the reactor may not even be fed."""
+        if self._has_begun and not afresh:
+            self.history.commit(acted)
+            self.observe(observation, learns=False)
+        else:
+            self._begin(observation, acted)
+        self._tracked = self._has_begun
+        return self.estimates() if self._has_begun else {}
+
     def start(self, observation: Observation, output: Vector) -> None:
-        """Take the plant to be at rest. Only what has been learnt of the parameters is kept."""
+        """Go on from what has just been tracked, or else take the plant to be at rest."""
+        if self._tracked:
+            self.history.commit(output)
+            self.history.read(observation)
+        else:
+            self._begin(observation, output)
+        self._tracked = False
+
+    def observe(self, observation: Observation, learns: bool = True) -> None:
+        periods = self.history.periods_passed(observation)
+        if periods and not (periods <= LONGEST_GAP and self._follow(observation, periods, learns)):
+            if periods <= LONGEST_GAP:
+                self._belief.learnt = {}  # they may be what broke the model
+            self._begin(observation, self.history.output)
+        self.history.read(observation)
+
+    def commit(self, applied: Vector) -> None:
+        self.history.commit(applied)
+
+    def _begin(self, observation: Observation, output: Vector) -> None:
+        """At rest, if enough is read to say where. Only what has been learnt of the parameters is kept."""
         self.history.start(observation, output)
         self._sensors.forget()
         self._now, self._signals = 0, self.model.signals(self.history.rows[0].tolist())
         readings = {name: value for name, _, value in self._sensors.readings(observation)}
         samples = self._sensors.samples(observation, 0)
         self._earlier_samples = {name: (number, value) for number, (name, _, value) in samples}
-        learnt, signals = self._belief.learnt, self._signals
-        self._taking_over = lambda: self._at_rest(learnt, readings, signals)
+        self._has_begun = self._start.is_fixed_by(readings.keys() | self._earlier_samples.keys())
+        if not self._has_begun:
+            return
+        learnt, signals, setpoints = self._belief.learnt, self._signals, observation.setpoint.tolist()
+        self._taking_over = lambda: self._at_rest(learnt, readings, signals, setpoints)
         self._adopt(self._taking_over())
         if self._past:
             self._past.begin(self._belief)
 
-    def observe(self, observation: Observation) -> None:
-        periods = self.history.periods_passed(observation)
-        if periods and not (periods <= LONGEST_GAP and self._follow(observation, periods)):
-            if periods <= LONGEST_GAP:
-                self._belief.learnt = {}  # they may be what broke the model
-            self.start(observation, self.history.output)
-        self.history.read(observation)
-
-    def commit(self, applied: Vector) -> None:
-        self.history.commit(applied)
-
     def _at_rest(
-        self, learnt: Mapping[str, float], prompt: Mapping[str, float], signals: Sequence[float]
+        self,
+        learnt: Mapping[str, float],
+        prompt: Mapping[str, float],
+        signals: Sequence[float],
+        setpoints: Sequence[float],
     ) -> Belief:
-        readings = {**prompt, **{name: value for name, (_, value) in self._earlier_samples.items()}}
+        def model_of(reactor: Reactor) -> PhysicalModel:
+            return self.model if reactor is self.model.reactor else replace(self.model, reactor=reactor)
 
         def rest(reactor: Reactor, values: Mapping[str, float], acting: Sequence[float]) -> Belief:
-            model = self.model if reactor is self.model.reactor else replace(self.model, reactor=reactor)
-            state = resting_state(model, readings, acting)
-            return replace(self._process.at_rest(reactor, state, acting, readings), learnt=values)
+            state = resting_state(model_of(reactor), readings, acting)
+            return replace(self._process.at_rest(reactor, state, acting, readings, doubts), learnt=values)
 
         def again(like: Belief) -> Belief:
             return rest(like.reactor, like.learnt, self._process.acting(like, signals))
 
-        if (learner := self._learner) is None:
-            return rest(self.model.reactor, {}, signals)
-        values = learner.resumed(learnt)
-        belief = rest(learner.make(values), values, signals)
+        learner = self._learner
+        values = learner.resumed(learnt) if learner else {}
+        reactor = learner.make(values) if learner else self.model.reactor
+        samples = {name: value for name, (_, value) in self._earlier_samples.items()}
+        readings, doubts = self._start.believed(model_of(reactor), prompt, samples, signals, setpoints)
+        belief = rest(reactor, values, signals)
+        # A sample is no proof of rest, so it is not fitted at once.
+        if learner is None or self._past or learnt.keys() >= values.keys():
+            return belief
         try:
-            return belief if learnt.keys() >= values.keys() else learner.fitted(again, belief, signals)
+            return learner.fitted(again, belief, signals)
         except (*_BREAKDOWN, ValueError):  # the fit may try values at which the model is not defined
             return belief
 
-    def _follow(self, observation: Observation, periods: int) -> bool:
+    def _follow(self, observation: Observation, periods: int, learns: bool) -> bool:
         """False if the estimate has left the range in which the model can be integrated."""
         belief, past = self._belief, self._past
         try:
             for left in range(periods - 1, -1, -1):
                 spans = self.model.spans(self.history.rows, 0, 1)
-                period = spans, [] if left else self._sensors.readings(observation)
+                period = spans, [] if left else self._sensors.readings(observation), learns
                 self._now, self._signals = self._now + 1, spans[-1][0]
                 self._advance(belief, self._now, period)
                 self.history.shift(1)
@@ -173,10 +211,10 @@ class KalmanFilter:
                 past.begin_instead(self._taking_over())
 
     def _advance(self, belief: Belief, number: int, period: Period) -> None:
-        spans, readings = period
+        spans, readings, learns = period
         self._process.predict(belief, spans)
         self._process.correct(belief, readings, spans[-1][0])
-        if self._learner and number % STRIDE == 0:
+        if self._learner and learns and number % STRIDE == 0:
             self._learner.step(belief, spans[-1][0])
 
     def _adopt(self, belief: Belief) -> None:

@@ -160,7 +160,7 @@ class Learner:
         rivals = [signals[slot] for slot in self._process.noise.unmeasured]
         for index, name in enumerate(names):
             if sizes[index] < _FAINT / 10:
-                remedy = "Read a state that it acts on. If it is a signal's usual value, use `unmeasured`."
+                remedy = "Read a state that it acts on, or leave it out."
                 raise SettingError(f"at rest, no reading depends on {name}", remedy, "learn", name)
             others = np.delete(reach, range(index, len(names)), axis=1)
             alike = others @ np.linalg.lstsq(others, reach[:, index], rcond=1e-6)[0]

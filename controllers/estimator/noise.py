@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
+from typing import NamedTuple
 
 import numpy as np
 
@@ -17,6 +18,25 @@ _BETWEEN_SAMPLES = 2.0  # how far a drift moves an analyser's reading, in its no
 _SAMPLES_TO_SHOW = 3  # on a plant slower than that, a drift is not judged by its first effect
 _KEENEST_ANALYSER = 2.5e-3  # of its value: a drift sized for less is lost among the other uncertainties
 _WIDEST = 30.0  # a disturbance is never taken to be further out than this many periods' changes
+
+
+class Doubt(NamedTuple):
+    """How far an analysed quantity may be from where the filter begins."""
+
+    lasting: float
+    passing: float
+    """As the reactor was not at rest."""
+
+
+class Hidden(NamedTuple):
+    """A change that only one reading shows."""
+
+    way: Vector
+    """The move to another state of rest that raises that reading by one."""
+    change: float
+    """As likely in a period."""
+    periods: float
+    """How many of those may add up."""
 
 
 @dataclass(frozen=True)
@@ -35,10 +55,10 @@ class Noise:
     """The computed outputs that have an unknown term of their own."""
     owners: Mapping[str, int] = field(default_factory=dict)
     """For each other reading, the state whose drift lets the estimate meet it."""
-    hidden: Sequence[tuple[Vector, float]] = ()
-    """Changes that only one reading shows: each as likely in a period, and how many may add up."""
-    known_at_start: Sequence[int] = ()
-    """The places of analysers' drifts. Left wide, they would be blamed for a prompt sensor's first wobble."""
+    hidden: Mapping[str, Hidden] = field(default_factory=dict)
+    """By the reading's name."""
+    analysed: Sequence[int] = ()
+    """Beside prompt sensors: the places of the analysers' drifts and biases, and of the states that drift."""
 
     @property
     def own_places(self) -> list[int]:
@@ -122,13 +142,16 @@ def noise_for(
     heeded = {name: changes[name] / 2 for name in prompt if len(prompt) > 1 and not helping}
     heeded |= {name: changes[name] for name in intervals if prompt}
     slopes_of_all = np.vstack([by_state, *shown.values()])
-    hidden = [
-        (change * _shown_only_by(name, sized, slopes_of_all), _WIDEST**2 * intervals.get(name, 1.0))
+    hidden = {
+        name: Hidden(
+            _shown_only_by(name, sized, slopes_of_all), change, _WIDEST**2 * intervals.get(name, 1.0)
+        )
         for name, change in heeded.items()
         if name in owners
-    ]
-    known = [at for name, at in zip(readings, sized.own_places, strict=True) if name in intervals and prompt]
-    return replace(sized, hidden=hidden, known_at_start=known)
+    }
+    own = [at for name, at in zip(readings, sized.own_places, strict=True) if name in intervals]
+    own += [owners[name] for name in intervals if name in owners]
+    return replace(sized, hidden=hidden, analysed=own if prompt else ())
 
 
 def _most_shown(by_state: Matrix, sensors: Matrix, duration: float, steps: int) -> tuple[Vector, Matrix]:

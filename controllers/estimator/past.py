@@ -5,8 +5,8 @@ from collections.abc import Callable
 from controllers.estimator.belief import Belief, Reading
 from controllers.models.physical import Spans
 
-Period = tuple[Spans, list[Reading]]
-"""What acted during it, and what was read at its end."""
+Period = tuple[Spans, list[Reading], bool]
+"""What acted during it, what was read at its end, and whether parameters may be learnt from it."""
 
 _CLOSEST_MARKS = 8  # periods
 _MARKS_BYTES = 32e6  # a long delay makes each mark large, so they then stand further apart
@@ -33,7 +33,8 @@ class Past:
     def begin(self, belief: Belief) -> None:
         self._periods, self._samples, self._marks = {}, {}, {0: belief.copy()}
         self._behind, self._redo_from, self._first, self._now = None, None, 0, 0
-        self._every = max(_CLOSEST_MARKS, round(self._oldest * belief.covariance.nbytes / _MARKS_BYTES))
+        size = belief.covariance.nbytes * (1 if belief.prompt is None else 2)
+        self._every = max(_CLOSEST_MARKS, round(self._oldest * size / _MARKS_BYTES))
 
     def add(self, period: Period, belief: Belief) -> None:
         """`belief` is the one at its end."""
@@ -68,8 +69,9 @@ class Past:
         done, belief = self._behind
         last = min(done + self._pace, self._now)
         for number in range(done + 1, last + 1):
-            spans, readings = self._periods[number]
-            self._advance(belief, number, (spans, [*readings, *self._samples.get(number, {}).values()]))
+            spans, readings, learns = self._periods[number]
+            readings = [*readings, *self._samples.get(number, {}).values()]
+            self._advance(belief, number, (spans, readings, learns))
             self._mark(number, belief)
         self._behind = None if last == self._now else (last, belief)
         return None if self._behind else belief

@@ -1,5 +1,6 @@
 """Which of an observation's numbers are news to the filter."""
 
+import math
 from collections.abc import Iterator, Mapping
 from typing import NamedTuple
 
@@ -48,7 +49,11 @@ class Sensors:
 
     def readings(self, observation: Observation) -> list[Reading]:
         measured = observation.measured.tolist()
-        readings = [(port.name, row, port.to_model(measured[at])) for at, port, row in self._measures]
+        readings = [
+            (port.name, row, port.to_model(measured[at]))
+            for at, port, row in self._measures
+            if not math.isnan(measured[at])
+        ]
         for port, row in self._states:
             reading = observation.states.get(port.name)
             if reading is not None and reading != self._last_read.get(port.name):

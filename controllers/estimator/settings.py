@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 from typing import TYPE_CHECKING
 
-from pydantic import Field
+from pydantic import Field, field_validator
 
 from config.fields import MAX_HORIZON, Duration, Quantity, Section, setting
 from config.problems import SettingError
@@ -60,6 +60,24 @@ class EstimatorSpec(Section):
     learn: dict[str, LearnSpec] = Field(default_factory=dict)
     """Parameters of the model to estimate. `{}` after a name has the defaults."""
 
+    @field_validator("learn", mode="before")
+    @classmethod
+    def _by_name(cls, written: object) -> object:
+        if isinstance(written, list | str):
+            names = [
+                each
+                for each in (written if isinstance(written, list) else [written])
+                if isinstance(each, str)
+            ]
+            example = ", ".join(f"{name[:40]}: {{}}" for name in names[:4] or ["rate_constant"])
+            raise SettingError(
+                "each parameter needs its settings, even if empty", f"Write `learn: {{{example}}}`."
+            )
+        for name, spec in written.items() if isinstance(written, dict) else ():
+            if spec is None:
+                raise SettingError("found nothing", f"Write `{name}: {{}}` for the defaults.", name)
+        return written
+
     def build(self, model: "PhysicalModel", point: "OperatingPoint", loop: LoopContext) -> "KalmanFilter":
         from controllers.estimator.kalman import KalmanFilter
         from controllers.estimator.noise import noise_for
@@ -70,7 +88,7 @@ class EstimatorSpec(Section):
                 "Lengthen the period, or check the model's `output_delay`.",
                 "model",
             )
-        periods = min(max(self.load_time / loop.period, 1), MAX_HORIZON) if self.load_time else LOAD_PERIODS
+        periods = self._load_periods(loop)
         ports, signals = model.outputs + model.measured_states, (*loop.measures, *loop.states.values())
         inputs = {port.name: signal for port, signal in zip(ports, signals, strict=True)}
         intervals = {
@@ -81,8 +99,7 @@ class EstimatorSpec(Section):
         with setting("estimator"):
             readings, unmeasured = self._readings(model, point, inputs), self._unmeasured(model)
             noise = noise_for(model, point, readings, unmeasured, periods, intervals, bool(self.learn))
-            usual = max(_LOADS_TO_LEARN * periods, _SAMPLES_TO_LEARN * max(intervals.values(), default=0))
-            learning = self._learning(model, usual)
+            learning = self._learning(model, self._learning_periods(loop))
             shown_in = self._written_units(model)
             shown_in |= {port.name: (port, unit) for port in ports if (unit := inputs[port.name].unit)}
             return KalmanFilter(model, point, noise, inputs, learning, shown_in)
@@ -93,6 +110,18 @@ class EstimatorSpec(Section):
         from controllers.predictors.estimated import EstimatedPredictor
 
         return EstimatedPredictor(self.build(model, point, loop), steps)
+
+    def learning_time(self, loop: LoopContext) -> float:
+        """For a parameter that has no `time` of its own."""
+        return self._learning_periods(loop) * loop.period
+
+    def _load_periods(self, loop: LoopContext) -> float:
+        return min(max(self.load_time / loop.period, 1), MAX_HORIZON) if self.load_time else LOAD_PERIODS
+
+    def _learning_periods(self, loop: LoopContext) -> float:
+        read = (*loop.measures, *loop.states.values())
+        slowest = max((each.sampling.interval for each in read if each.sampling), default=0.0)
+        return max(_LOADS_TO_LEARN * self._load_periods(loop), _SAMPLES_TO_LEARN * slowest / loop.period)
 
     def _readings(
         self, model: "PhysicalModel", point: "OperatingPoint", inputs: Mapping[str, Signal]
@@ -137,6 +166,10 @@ class EstimatorSpec(Section):
         blueprint, values, unknowns = model.section.blueprint(), model.section.values(), {}
         check_names(self.learn, blueprint.parameters, "parameter", "learn")
         for name, spec in self.learn.items():
+            if name in model.reactor.SIGNALS:
+                cause = f"{name} is a signal of the model, which only starts from this value"
+                remedy = f"Estimate it under `unmeasured`, as `{name}:` and its likely change in a period."
+                raise SettingError(cause, remedy, "learn", name)
             with setting("learn", name, "range"):
                 low, high = spec.bounds(name, blueprint.parameters[name]._replace(default=values[name]))
             periods = spec.time / model.period if spec.time else usual_periods

@@ -132,6 +132,12 @@ class PhysicalSpec(Section):
             _paired(self.outputs, loop.measures, "output"),
             _paired(self.inputs, loop.drives, "input"),
         )
+        for key, is_given, paired, units in (
+            ("output", "outputs" in self.model_fields_set, measures, shown),
+            ("input", bool(self.input), drives, reactor.SIGNALS),
+        ):
+            for name, signal in () if is_given else paired.items():
+                _check_default(key, name, units, signal)
         model = PhysicalModel(
             reactor,
             loop.period,
@@ -222,6 +228,23 @@ def _paired(names: list[str], signals: tuple[Signal, ...], key: str) -> dict[str
             f"List one for each of: {', '.join(signal.name for signal in signals)}.",
         )
     return dict(zip(names, signals, strict=True))
+
+
+def _check_default(key: str, name: str, units: Mapping[str, str], signal: Signal) -> None:
+    """A unit that does not fit what the user never chose is the sign of a forgotten key."""
+
+    def fits(other: str) -> bool:
+        try:
+            return bool(_port(other, units, signal))
+        except SettingError:
+            return False
+
+    if not fits(name):
+        choices = ", ".join([other for other in units if fits(other)] or units)
+        raise SettingError(
+            f"the model has no `{key}:`, so '{signal.name}' is taken for its {name}, which it cannot be",
+            f"Add `{key}:` to the model, with one of: {choices}.",
+        )
 
 
 def _port(name: str, units: Mapping[str, str], signal: Signal, delay: float = 0.0) -> "Port":

@@ -11,7 +11,7 @@ from controllers.eldmc.planner import Planner, leads_for, levels_after
 from controllers.eldmc.program import SolveFailed, Solver
 from controllers.eldmc.target import Target, TargetProblem
 from controllers.estimator.kalman import KalmanFilter
-from controllers.interface import Limits, Matrix, Observation, Proposal, Vector
+from controllers.interface import Estimate, Limits, Matrix, Observation, Proposal, Vector
 from controllers.models.physical import OperatingPoint, Port, in_periods
 from controllers.nonlinear_eldmc.path import Path
 from controllers.nonlinear_eldmc.quantities import Quantities
@@ -68,6 +68,9 @@ class NonlinearEldmc:
         """Learnt parameters outlast a new tuning. The law still takes over afresh."""
         self._filter.inherit(previous._filter)
         return False
+
+    def track(self, observation: Observation, acted: Vector, afresh: bool) -> dict[str, Estimate]:
+        return self._filter.track(observation, acted, afresh)
 
     def start(self, observation: Observation, output: Vector) -> None:
         self._filter.start(observation, output)

@@ -2,7 +2,7 @@
 
 from typing import TYPE_CHECKING
 
-from controllers.interface import Estimate, Observation
+from controllers.interface import Estimate, Observation, Vector
 from controllers.predictors.interface import Predictor
 
 if TYPE_CHECKING:
@@ -21,6 +21,9 @@ class Predicting:
         if self.estimator and (learnt := getattr(previous, "estimator", None)):
             self.estimator.inherit(learnt)
         return False
+
+    def track(self, observation: Observation, acted: Vector, afresh: bool) -> dict[str, Estimate]:
+        return self.estimator.track(observation, acted, afresh) if self.estimator else {}
 
     def _measured(self, observation: Observation) -> float:
         return self.estimator.measured(observation) if self.estimator else observation.measured.item(0)

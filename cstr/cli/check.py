@@ -1,5 +1,6 @@
 """`cstr check`."""
 
+from collections.abc import Iterator
 from dataclasses import asdict
 from textwrap import fill
 from typing import TYPE_CHECKING, Annotated, Any
@@ -9,7 +10,8 @@ import typer
 from cstr.cli.common import Config, Failure, Json, load_and_warn, show, table, tell
 
 if TYPE_CHECKING:
-    from runtime.rig.checked import Rig
+    from controllers.context import Sampling
+    from runtime.rig.checked import Input, Rig
     from runtime.rig.curves import Drive
 
 
@@ -72,6 +74,12 @@ def _summary(rig: "Rig") -> str:
         targets = ", ".join(f"{signal.name} at {signal.show(value)}" for signal, value in pairs)
         control = f"{loop.controller or 'no controller'}, starting in {loop.start}"
         rows.append(["  loop", name, f"{targets}, by {' and '.join(map(_moved, loop.drives))}; {control}"])
+        rows += [["  learns", name, text] for text in _learning(rig, name)]
+    for name, each in rig.inputs.items():
+        if each.sampling and (
+            each.analysed or any(name in it.reads for it in rig.loops.values() if it.tracking)
+        ):
+            rows.append(["  analyser", name, _sampling(each, each.sampling)])
     for name, output in rig.outputs.items():
         limits = f"{output.low:g} to {output.show(output.high)}"
         rows.append(["  output", name, f"{limits}; safe at {output.show(output.safe)}"])
@@ -92,6 +100,26 @@ def _summary(rig: "Rig") -> str:
         ]
         lines.append("      At its end, the outputs that it drove go safe.")
     return "\n".join(lines)
+
+
+def _sampling(signal: "Input", sampling: "Sampling") -> str:
+    from runtime.rig.recipes import spoken
+
+    late = f", its result {spoken(sampling.delay)} later" if sampling.delay else ""
+    lasts = f"expires {spoken(signal.expires)} after its sample" if signal.expires else "never expires"
+    step = f"; doubted if out by over {signal.show(signal.max_step)}" if signal.max_step else ""
+    return f"a sample every {spoken(sampling.interval)}{late}; {lasts}{step}"
+
+
+def _learning(rig: "Rig", loop: str) -> Iterator[str]:
+    from runtime.rig.recipes import spoken
+
+    for law, settings in rig.file.loops[loop].controllers.items():
+        if (estimator := getattr(settings, "estimator", None)) is None:
+            continue
+        for name, spec in estimator.learn.items():
+            time = spec.time or estimator.learning_time(rig.loops[loop].context)
+            yield f"{name}, by {law}: from {spec.range[0]} to {spec.range[1]}, in about {spoken(time)}"
 
 
 def _moved(drive: "Drive") -> str:

@@ -130,7 +130,11 @@ def drive(
 def enter(
     words: Annotated[list[str], typer.Argument(metavar="[CONFIG] INPUT VALUE", help="As in conversion 82.")],
     sampled: Annotated[
-        str | None, typer.Option(metavar="WHEN", help="When the sample was taken: 14:05, or '12 min ago'.")
+        str | None,
+        typer.Option(
+            metavar="WHEN",
+            help="When the sample was taken: 14:05, '12 min ago', or 'last' to correct the last entry.",
+        ),
     ] = None,
     note: Note = "",
     state_dir: StateDir = None,

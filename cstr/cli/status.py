@@ -27,9 +27,8 @@ def describe(status: dict[str, Any]) -> str:
         bad = f"BAD: {reading['quality']}, {reading['detail']}".rstrip(", ").replace(
             "BAD: not-entered", "not entered"
         )
-        rows.append(
-            ["input", name, bad if reading["value"] is None else _values(reading["value"], [reading])]
-        )
+        shown = bad if reading["value"] is None else _values(reading["value"], [reading])
+        rows.append(["input", name, shown + _sample(reading)])
     for name, output in status["outputs"].items():
         failure = f", NOT WRITTEN: {output['failure']}" if output["failure"] else ""
         rows.append(
@@ -69,6 +68,14 @@ def _recipe_rows(recipe: dict[str, Any]) -> list[list[str]]:
     elif recipe["step_duration"]:
         rows.append(["", "", f"{clock_time(recipe['step_duration'] - recipe['step_elapsed'])} to go"])
     return rows
+
+
+def _sample(reading: dict[str, Any]) -> str:
+    age, expires = reading.get("age"), reading.get("expires")
+    if age is None or not (expires or reading.get("source") == "entered"):
+        return ""
+    left = f", expires in {clock_time(expires - age)}" if expires and age < expires else ""
+    return f", sampled {clock_time(age)} ago{left}"
 
 
 def _driver(output: dict[str, Any]) -> str:

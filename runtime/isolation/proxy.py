@@ -2,11 +2,11 @@
 
 import threading
 import weakref
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import replace
 from typing import Any
 
-from controllers.interface import Observation, Proposal, Vector
+from controllers.interface import Estimate, Observation, Proposal, Vector
 from runtime.isolation.process import Child, ProcessEnded
 from runtime.priority import step_aside
 from runtime.rig.outline import Declared
@@ -25,7 +25,7 @@ class IsolatedController:
         self._started: Child | None = None
 
     def start(self, observation: Observation, output: Vector) -> None:
-        self._call("start", observation, output)
+        self._call("start", observation, output, afresh=True)
 
     def propose(self, observation: Observation) -> Proposal:
         proposal: Proposal = self._call("propose", observation)
@@ -33,6 +33,10 @@ class IsolatedController:
 
     def commit(self, applied: Vector) -> None:
         self._call("commit", applied)
+
+    def track(self, observation: Observation, acted: Vector, afresh: bool) -> Mapping[str, Estimate]:
+        estimates: Mapping[str, Estimate] = self._call("track", observation, acted, afresh, afresh=afresh)
+        return estimates
 
     def abandon(self) -> None:
         """Kill the child and have another made. A call in progress raises. Never waits."""
@@ -42,9 +46,9 @@ class IsolatedController:
         """End the child for good. Never waits."""
         self._post.close()
 
-    def _call(self, method: str, first: Any, *rest: Any) -> Any:
-        # Only `start` waits for a new child: the rest of an abandoned tick must not reach it.
-        child = self._post.await_child() if method == "start" else self._started
+    def _call(self, method: str, first: Any, *rest: Any, afresh: bool = False) -> Any:
+        # Only a fresh start waits for a new child: the rest of an abandoned tick must not reach it.
+        child = self._post.await_child() if afresh else self._started
         if child is None:
             raise ProcessEnded("its process has not been started")
         with self._one_call:

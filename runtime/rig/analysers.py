@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import replace
+from typing import Any
 
 from config.problems import SettingError, suggest
 from controllers.context import Sampling
@@ -13,6 +14,7 @@ _SAMPLES_TO_EXPIRE = 3
 _OLDEST, _USUAL_INTERVAL = 4 * 3600.0, 600.0  # for an entry that never expires
 _MOST_PERIODS = 50_000  # the estimator keeps each, back to the oldest sample
 _MOST_UNDER_WAY = 10
+_FEW_PERIODS = 5
 
 
 def with_sampling(signal: Input, spec: object, period: float) -> Input:
@@ -64,8 +66,17 @@ def analyser_errors(rig: Rig) -> Iterator[SettingError]:
 
 def analyser_warnings(rig: Rig) -> Iterator[SettingError]:
     yield from (error for _, error in _unfit_fallbacks(rig))
+    yield from _on_timing(rig)
     for name, loop in rig.loops.items():
         estimating = _estimating(rig, name)
+        yield from _on_laws(rig, name, estimating)
+        for signal in (rig.inputs[each.name] for each in loop.context.measures):
+            if signal.entered and loop.start == "auto":
+                cause = (
+                    f"{signal.name} has no value until one is entered, so the rig trips soon after it starts"
+                )
+                remedy = "Start in manual, enter a result, then switch to auto."
+                yield SettingError(cause, remedy, "loops", name, "start")
         for signal in (rig.inputs[each] for each in loop.reads) if estimating else ():
             if signal.sampling and not signal.expires:
                 cause = f"the loop '{name}' would run on its estimate for ever, with no new result"
@@ -82,12 +93,42 @@ def analyser_warnings(rig: Rig) -> Iterator[SettingError]:
                     yield SettingError(cause, remedy, "loops", name, "controllers", law)
 
 
+def _on_timing(rig: Rig) -> Iterator[SettingError]:
+    remedy = "Check its unit: a plain number is in seconds."
+    for name, signal in rig.inputs.items():
+        if signal.analysed and signal.sampling and (interval := signal.sampling.interval) < rig.period:
+            cause = f"a sample every {interval:g} s is quicker than the period of {rig.period:g} s"
+            yield SettingError(cause, remedy, "inputs", name, "analyser", "interval")
+        elif signal.expires and signal.expires < _FEW_PERIODS * rig.period:
+            cause = f"a result expires {signal.expires:g} s after its sample, which is within a few periods"
+            yield SettingError(cause, remedy, "inputs", name, "expires")
+
+
+def _on_laws(rig: Rig, loop: str, estimating: list[str]) -> Iterator[SettingError]:
+    measures = (rig.inputs[each.name] for each in rig.loops[loop].context.measures)
+    late = next((each for each in measures if each.sampling and each.sampling.delay), None)
+    laws: dict[str, Any] = {name: rig.file.loops[loop].controllers[name] for name in estimating}
+    for name, law in laws.items():
+        for parameter, spec in law.estimator.learn.items():
+            if spec.time and spec.time < _FEW_PERIODS * rig.period:
+                cause = f"learnt in {spec.time:g} s, {parameter} would follow every load and all the noise"
+                key = "loops", loop, "controllers", name, "estimator", "learn", parameter, "time"
+                yield SettingError(cause, "Check its unit: a plain number is in seconds.", *key)
+    for model in dict.fromkeys(law.model for law in laws.values()):
+        if late and late.sampling and (delay := getattr(rig.file.models.get(model), "output_delay", 0)):
+            cause = (
+                f"this {delay:g} s comes on top of the {late.sampling.delay:g} s of {late.name}'s `analyser`"
+            )
+            remedy = "Keep it only for the time before the sample is taken, as in a sampling line."
+            yield SettingError(cause, remedy, "models", model, "output_delay")
+
+
 def is_checked(rig: Rig, signal: Input, value: float) -> bool:
     """Whether an entry must be confirmed if it is implausible. None that an interlock may act on waits."""
     if any(_may_breach(rig, limit, signal, value) for limit in rig.interlocks.values()):
         return False
     reading = (name for name, loop in rig.loops.items() if signal.name in loop.reads)
-    return signal.analysed or any(_estimating(rig, name) for name in reading)
+    return signal.analysed or bool(signal.max_step) or any(_estimating(rig, name) for name in reading)
 
 
 def _may_breach(rig: Rig, limit: Limit, signal: Input, value: float) -> bool:

@@ -153,6 +153,8 @@ class Loop:
     heating_check: HeatingCheck | None
     outlines: Mapping[str, Outline] = field(default_factory=dict)
     """By controller."""
+    tracking: frozenset[str] = frozenset()
+    """The controllers whose estimators read an analyser, and so follow the plant outside auto."""
 
     @cached_property
     def reads(self) -> tuple[str, ...]:

@@ -116,6 +116,12 @@ class LoopResolver:
                 key: outline_of(spec.controllers[key], law, context, self.file.models, self.inputs)
                 for key, law in laws.items()
             },
+            frozenset(
+                key
+                for key in laws
+                if getattr(spec.controllers[key], "estimator", None) is not None
+                and any(each.sampling for each in (*measures, *context.states.values()))
+            ),
         )
 
     def _safe_demand(self, drive: Drive) -> float:

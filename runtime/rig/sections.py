@@ -56,6 +56,13 @@ class AnalyserSpec(Section):
     counter: Name | None = None
     """An input that changes with each result. By default a result is known by a change in the value."""
 
+    @model_validator(mode="before")
+    @classmethod
+    def _is_a_mapping(cls, written: object) -> object:
+        if not isinstance(written, dict | cls):
+            raise SettingError(f"found '{written}'", "Write `analyser: {interval: 15 min, delay: 6 min}`.")
+        return written
+
 
 class _Analysed(_AnyOrigin):
     analyser: AnalyserSpec | None = None
@@ -69,6 +76,8 @@ class EnteredSpec(_Analysed):
 
     entered: Literal[True]
     """Always true."""
+    max_step: Quantity | None = None
+    """An entry that is further than this from what was expected must be entered twice."""
 
 
 class InputSpec(_Analysed, AnyInput):
@@ -77,7 +86,7 @@ class InputSpec(_Analysed, AnyInput):
     frozen_after: Duration | None = Field(default=None, gt=0)
     """A reading that has not changed at all for this long is bad."""
     max_step: Quantity | None = None
-    """A reading that jumps by more than this is bad until the next one confirms it."""
+    """A reading that jumps by more than this is bad, and a result is set aside, until the next confirms it."""
 
 
 def _origin(written: object) -> str:

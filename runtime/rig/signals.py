@@ -56,14 +56,15 @@ def resolve_input(name: str, spec: InputSpec | EnteredSpec | ComputedSpec, term:
     signal = Input(name, unit, *ends, filter_time=spec.filter, is_difference=is_difference)
     if isinstance(spec, ComputedSpec):
         return replace(signal, expression=term.node if term else None)
+    max_step = positive(spec.max_step, Amount.difference, unit, "max_step") if spec.max_step else None
     if isinstance(spec, EnteredSpec):
-        return replace(signal, entered=True)
+        return replace(signal, entered=True, max_step=max_step)
     return replace(
         signal,
         calibration=_calibration(spec.calibration),
         frozen_after=spec.frozen_after,
         every=spec.every or 0.0,
-        max_step=positive(spec.max_step, Amount.difference, unit, "max_step") if spec.max_step else None,
+        max_step=max_step,
     )
 
 

@@ -8,24 +8,27 @@ from controllers.context import Sampling
 from controllers.interface import Result
 from drivers.interface import Quality
 from runtime.rig.checked import Input
+from runtime.safety.expectation import SLIGHT, Expectation
 from runtime.safety.readings import Reading
 
 _SLACK = 1e-9  # tick times are products of floats
 _MOST_KEPT = 64
 _NEARLY = 0.9
-_SAME_SAMPLE = 90.0  # seconds: people give a sample's time to the minute
+_SAME_SAMPLE = 150.0  # seconds: people give a sample's time to the minute, or repeat its age a little later
 _IMPLAUSIBLE = 5.0  # times, either way: a slip of the decimal point is ten
-_SLIGHT = 0.005  # of the range: near zero, a ratio means nothing
+_FAR = 0.25  # of the range, from an estimate
 
 
 class Analyses:
     """A sample's time is kept as the number of the nearest tick."""
 
-    def __init__(self, period: float) -> None:
-        self._period = period
+    def __init__(self, period: float, expectation: Expectation) -> None:
+        self._period, self._expectation = period, expectation
         self._values: dict[int, float] = {}
         self.doubted: float | None = None
         """A value that was set aside as implausible. The next that agrees with it is believed."""
+        self.last_added: float | None = None
+        """The time of the sample whose result came last."""
         self._last_news: tuple[float, float | None] | None = None
         self._news_at = -math.inf
 
@@ -47,22 +50,44 @@ class Analyses:
     def has_expired(self, signal: Input, now: float) -> bool:
         return now >= self.expiry(signal) - _SLACK
 
-    def believes(self, signal: Input, value: float, expected: Sequence[float] = ()) -> bool:
-        """Whether it is of the size of the last result, or of something else that is expected."""
-        known = [*expected, *(self.newest or ())[:1]]
-        agreeing = known if self.doubted is None else [*known, self.doubted]
-        believed = not known or any(_of_a_size(signal, value, other) for other in agreeing)
-        self.doubted = None if believed else value
-        return believed
+    def doubt(
+        self,
+        signal: Input,
+        value: float,
+        taken_at: float,
+        setpoints: Sequence[float] = (),
+        held: bool = False,
+    ) -> float | None:
+        """What was expected instead, if it is far from the last result, the estimate and all else known.
 
-    def add(self, sampling: Sampling, value: float, taken_at: float, may_correct: bool) -> float | None:
+        `setpoints` count if they are `held`, or else only where nothing more is known.
+        """
+        estimate = self._expectation.at(round(taken_at / self._period))
+        known = [*(self.newest or ())[:1], *([] if estimate is None else [estimate])]
+        known += setpoints if held or not known else ()
+        far = math.inf if estimate is None else _FAR * (signal.high - signal.low)
+        before, self.doubted = self.doubted, None
+        if not known or any(_is_near(signal, value, other, far) for other in known):
+            return None
+        if before is not None:
+            # A device's results may be running away, each far from the one before.
+            is_further = not signal.entered and (value - before) * (before - known[0]) > 0
+            if is_further or _is_near(signal, value, before, far):
+                return None
+        self.doubted = value
+        return known[0] if estimate is None else estimate
+
+    def add(self, signal: Input, value: float, taken_at: float, may_correct: bool) -> float | None:
         """Returns the value that it corrects, if there is one for that sample already."""
         tick, values = round(taken_at / self._period), self._values
         nearest = min(values, key=lambda other: abs(other - tick), default=tick)
-        if may_correct and abs(nearest - tick) * self._period <= min(_SAME_SAMPLE, sampling.interval / 4):
+        window = min(_SAME_SAMPLE, signal.sampling.interval / 4) if signal.sampling else 0.0
+        if may_correct and abs(nearest - tick) * self._period <= window:
             tick = nearest
         corrected, values[tick] = values.get(tick), value
         self._values = dict(sorted(values.items())[-_MOST_KEPT:])
+        self.last_added = tick * self._period
+        self._expectation.meet_result(signal, tick, value)
         return corrected
 
     def held(
@@ -73,8 +98,9 @@ class Analyses:
         if value is not None and self._is_news(signal, sampling, value, count, now):
             self._news_at = now if self._last_news else -math.inf  # the first may be about to be replaced
             self._last_news = value, count
-            if self.believes(signal, value):
-                self.add(sampling, value, now - sampling.delay, may_correct=False)
+            taken_at = now - sampling.delay
+            if not self._values or self.doubt(signal, value, taken_at) is None:
+                self.add(signal, value, taken_at, may_correct=False)
         if (newest := self.newest) is None:
             return reading
         reading = replace(reading, value=newest[0], age=now - newest[1])
@@ -98,8 +124,10 @@ class Analyses:
         return value != self._last_news[0] and intervals >= 0.5
 
 
-def _of_a_size(signal: Input, value: float, other: float) -> bool:
-    span = signal.high - signal.low
-    if abs(value - other) <= max(signal.blur, _SLIGHT * span if math.isfinite(span) else 0.0):
+def _is_near(signal: Input, value: float, other: float, far: float) -> bool:
+    span, distance = signal.high - signal.low, abs(value - other)
+    if signal.max_step:
+        return distance <= signal.max_step
+    if distance <= max(signal.blur, SLIGHT * span if math.isfinite(span) else 0.0):
         return True
-    return value * other > 0 and 1 / _IMPLAUSIBLE < value / other < _IMPLAUSIBLE
+    return distance <= far and value * other > 0 and 1 / _IMPLAUSIBLE < value / other < _IMPLAUSIBLE

@@ -1,6 +1,7 @@
 """Every input's present reading: from a device, entered by a person, or computed from other signals."""
 
 import math
+from collections import defaultdict
 from collections.abc import Collection, Mapping
 from dataclasses import replace
 
@@ -9,6 +10,7 @@ from runtime.rig.checked import Input, Rig
 from runtime.safety.alarms import Condition
 from runtime.safety.analyses import Analyses
 from runtime.safety.computing import Computation
+from runtime.safety.expectation import Expectation
 from runtime.safety.readings import Judge, Reading
 
 _SLACK = 1e-9  # tick times are products of floats
@@ -23,6 +25,7 @@ class Inputs:
         self._computations = {
             name: Computation(each.expression) for name, each in rig.inputs.items() if each.expression
         }
+        self._expectations: defaultdict[str, Expectation] = defaultdict(Expectation)
         self.analyses: dict[str, Analyses] = {}
         self._due = {name: -math.inf for name, each in rig.inputs.items() if each.every}
         self.taken_at: dict[str, float] = {}
@@ -36,23 +39,34 @@ class Inputs:
         self._computed = rig.computed_in_order
         self._held = [(each, each.sampling) for each in self._wired if each.sampling]
         self.analyses = {
-            name: self.analyses.get(name) or Analyses(rig.period)
+            name: self.analyses.get(name) or Analyses(rig.period, self._expectations[name])
             for name, each in rig.inputs.items()
             if each.sampling
         }
 
-    def enter(self, name: str, value: float, now: float, age: float | None) -> float | None:
+    def enter(self, name: str, value: float, now: float, taken_at: float, may_correct: bool) -> float | None:
         """Returns the value that it corrects, if any."""
-        signal, corrected = self._rig.inputs[name], None
-        if sampling := signal.sampling:
-            taken_at = now - (sampling.delay if age is None else age)
-            corrected = self.analyses[name].add(sampling, value, taken_at, signal.analysed or age is not None)
+        signal = self._rig.inputs[name]
+        corrected = self.analyses[name].add(signal, value, taken_at, may_correct)
         self.readings = {**self.readings, name: self._entry(signal, now)}
         return corrected
+
+    def expect(self, names: Collection[str], estimates: Mapping[str, float], tick: int) -> None:
+        """Take in what an estimator says of the inputs that it reads."""
+        for name in estimates.keys() & names:
+            signal, expectation = self._rig.inputs[name], self._expectations[name]
+            if signal.sampling:
+                expectation.note(tick, estimates[name], signal.sampling.oldest / self._rig.period)
+            else:
+                expectation.meet_reading(signal, self.readings[name].fresh, estimates[name])
 
     def conditions(self, now: float, in_use: Collection[str]) -> dict[str, Condition]:
         """`in_use` is what the loops in auto read."""
         present = {}
+        for name in in_use:
+            if miss := self._expectations[name].contradiction:
+                message = f"{name} keeps contradicting the estimator: {miss}. Check the sensors and the model"
+                present[f"contradicted:{name}"] = Condition("high", message)
         for name, analyses in self.analyses.items():
             signal, newest = self._rig.inputs[name], analyses.newest
             if analyses.doubted is not None and not signal.entered:

@@ -75,9 +75,9 @@ class Judge:
             return Quality.OUT_OF_RANGE
         if signal.frozen_after and now - self._changed_at >= signal.frozen_after - 1e-9:
             return Quality.FROZEN
-        return (
-            Quality.SPIKE if signal.max_step and self._is_spike(value, signal.max_step, now) else Quality.GOOD
-        )
+        if signal.max_step and not signal.entered and self._is_spike(value, signal.max_step, now):
+            return Quality.SPIKE
+        return Quality.GOOD
 
     def _is_spike(self, value: float, max_step: float, now: float) -> bool:
         step = 0.0 if self._previous is None else value - self._previous

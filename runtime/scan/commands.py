@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import asdict, dataclass, field, replace
+from datetime import datetime
 from typing import Annotated, Any
 
 from pydantic import GetPydanticSchema
@@ -44,6 +45,10 @@ class Command:
     """For a reload: the tuning that it keeps."""
     age: float | None = None
     """For an entry: the seconds since its sample was taken, if that was said."""
+    corrects: bool | None = None
+    """For an entry: it is of the same sample as the entry before it."""
+    wall: float | None = None
+    """For an entry: the time of day, which only words the reply."""
     confirmed: bool | None = None
     """For an entry: it is taken even if implausible. A replay has none of the refusals that came before."""
     made_from: _Unrecorded = field(default=None, compare=False, repr=False)
@@ -221,17 +226,26 @@ def _drive(state: RigState, command: Command) -> str:
 
 def _enter(state: RigState, command: Command) -> str:
     signal, (value,) = state.rig.inputs[command.name or ""], command.values or ()
-    corrected = state.enter(signal.name, value, command.age, bool(command.confirmed))
-    age = (signal.sampling.delay if signal.sampling else 0.0) if command.age is None else command.age
+    stated = state.age_of_last_entry(signal.name) if command.corrects else command.age
+    age = (signal.sampling.delay if signal.sampling else 0.0) if stated is None else stated
+    corrected = state.enter(
+        signal.name, value, age, signal.analysed or stated is not None, bool(command.confirmed)
+    )
     said = f"{signal.name} is {signal.show(value)}"
-    if not age:
+    if not (age or signal.analysed):
         said += f" for the next {spoken(signal.expires)}" if signal.expires else ""
     else:
-        said = f"{signal.name} was {signal.show(value)} in the sample of {_roughly(age)} ago"
+        age = state.age_of_last_entry(signal.name) if corrected is not None else age
+        when = f"{_roughly(age)} ago" if age else "now"
+        if command.wall is not None:
+            when = f"{datetime.fromtimestamp(command.wall - age).astimezone():%H:%M %Z}, {when}"
+        said = f"{signal.name} was {signal.show(value)} in the sample of {when}"
         if signal.expires:
             left = signal.expires - (state.guards.readings[signal.name].age or 0.0)
             said += f"; the latest sample is good for another {_roughly(left)}"
-    return said + ("" if corrected is None else f"; this replaces {signal.show(corrected)}")
+    if corrected is not None:
+        return f"{said}; this replaces {signal.show(corrected)}"
+    return said + "; to correct it, enter the right value with `--sampled last`" * signal.analysed
 
 
 def _roughly(seconds: float) -> str:

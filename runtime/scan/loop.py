@@ -1,11 +1,11 @@
 """One loop's part in the scan: its demand, and the outputs that the demand asks for."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Mapping
 from dataclasses import replace
 
 import numpy as np
 
-from controllers.interface import Limits, Observation, Proposal, Result, Vector
+from controllers.interface import Proposal, Vector
 from runtime.events import Event
 from runtime.rig.checked import Loop, Rig
 from runtime.rig.outline import NO_OUTLINE, Outline
@@ -13,13 +13,13 @@ from runtime.safety.alarms import Condition
 from runtime.safety.analyses import Analyses
 from runtime.safety.heating import HeatingWatch
 from runtime.safety.modes import Mode, Modes
-from runtime.safety.reach import ReachWatch
 from runtime.safety.readings import Reading
 from runtime.scan.cascade import present_limits
-from runtime.scan.estimates import Estimates
 from runtime.scan.experiment import Experiment
+from runtime.scan.observing import observation_of
 from runtime.scan.program import RECIPE_RAMP, Values
-from runtime.scan.record import EstimateRecord, LoopRecord
+from runtime.scan.record import LoopRecord
+from runtime.scan.remarks import Remarks
 from runtime.scan.setpoint import Setpoint
 from runtime.scan.start import Start
 from runtime.scan.supervisor import Runner, Supervisor
@@ -49,9 +49,8 @@ class LoopRun:
         self._last_experiment: Event | None = None
         self._events = events
         self._heating = HeatingWatch()
-        self._reach = ReachWatch()
-        self._estimates = Estimates(name, events)
-        self._estimated: Mapping[str, EstimateRecord] = {}
+        self.remarks = Remarks(name, events)
+        self._tracked: Proposal | None = None
         self._asked = self.loop.context.limits.lower
         self._proposal: Proposal | None = None
         self._inner = {drive.signal.name: others[drive.inner] for drive in self.loop.drives if drive.inner}
@@ -82,22 +81,13 @@ class LoopRun:
         values = [readings[signal.name].fresh for signal in self.loop.context.measures]
         return None if None in values else tuple(value for value in values if value is not None)
 
-    def expects(self, name: str) -> list[float]:
-        """Of an input: its set point, or the law's estimate."""
-        context, estimates = self.loop.context, self._proposal.estimates if self._proposal else {}
-        measures = zip(context.measures, self.setpoint.value, strict=True)
-        states = (key for key, signal in context.states.items() if signal.name == name and key in estimates)
-        return [value for signal, value in measures if signal.name == name] + [
-            estimates[key].value for key in states
-        ]
-
     def enter(self, mode: Mode) -> None:
         self.end_experiment("aborted", f"the mode changed to {mode}")
         self.supervisor.release()
         self._manual_demand = self._resume_from = self._proposal = None
         if mode is not Mode.AUTO:
             self.setpoint.let_go()
-            self._reach = ReachWatch()
+            self.remarks.forget_the_reach()
         if not mode.drives_outputs:
             self._held |= {name: self._rig.outputs[name].safe for name in self.loop.outputs}
             for inner in self._inner.values() if self._driving else ():
@@ -182,13 +172,7 @@ class LoopRun:
         elif limits and mode is Mode.AUTO and (measured := self.measured(readings)) is not None:
             self.setpoint.catch_up(measured)
             present = self._demand if self._resume_from is None else np.array(self._resume_from)
-            now = tick * self._rig.period
-            results = {
-                name: analyses[name].recent(self._rig.inputs[name], now)
-                for name in self.loop.reads
-                if name in analyses
-            }
-            seen = self._observation(measured, readings, limits, results)
+            seen = observation_of(self._rig, self.loop, self.setpoint, readings, analyses, tick, limits)
             self._proposal = self.supervisor.propose(seen, present, tick)
             self._resume_from = None
         if limits and self._proposal:
@@ -209,6 +193,12 @@ class LoopRun:
             self._held |= wanted
         return wanted
 
+    def look_on(self, readings: Mapping[str, Reading], analyses: Mapping[str, Analyses], tick: int) -> None:
+        """Outside auto. Raises Interrupted."""
+        if self.supervisor.tracks:
+            seen = observation_of(self._rig, self.loop, self.setpoint, readings, analyses, tick)
+            self._tracked = self.supervisor.track(seen, self._demand, tick)
+
     def commit(self, applied: Mapping[str, float], readings: Mapping[str, Reading]) -> None:
         """Inner loops first. One that cannot follow has, in effect, had its measurement for a set point."""
         if self._inner:
@@ -219,8 +209,8 @@ class LoopRun:
             applied = {**applied, **achieved}
         self._demand = self._demand_of(applied)
         self.supervisor.commit(self._demand.copy())
-        if self._proposal:
-            self._take_remarks(self._proposal)
+        said, self._tracked = self._tracked or self._proposal, None
+        self.remarks.take(said, self.loop, self.supervisor.selected, self.setpoint.value)
         self._following = self._is_inner and self._proposal is not None and self._has_room(readings)
 
     def record(self, mode: Mode) -> LoopRecord:
@@ -238,8 +228,8 @@ class LoopRun:
             self._experiment,
             self._last_experiment,
             self.setpoint.left_off,
-            self._estimated if proposal else {},
-            self._reach.rests,
+            self.remarks.estimates,
+            self.remarks.reachable,
             self._outline,
         )
 
@@ -247,17 +237,7 @@ class LoopRun:
         present = self.setpoint.conditions()
         if message := self.supervisor.complaint:
             present[f"controller:{self.loop.name}"] = Condition("medium", message)
-        if self._reach.condition:
-            present[f"reach:{self.loop.name}"] = self._reach.condition
-        return present
-
-    def _take_remarks(self, proposal: Proposal) -> None:
-        law, given = self.supervisor.selected, proposal.estimates
-        self._estimated = self._estimates.kept(given, law, self._outline) if given else {}
-        # A solve that failed has found nothing either way.
-        if proposal.reachable is not None or (self._reach.is_counting and not proposal.warning):
-            ignored = self._outline.uncontrolled
-            self._reach.observe(self.loop.context, self.setpoint.value, proposal.reachable, ignored)
+        return present | self.remarks.conditions()
 
     def _lead(self, modes: Modes) -> None:
         self._leading = all(modes.of(inner) is Mode.AUTO for inner in self.loop.beneath)
@@ -300,29 +280,3 @@ class LoopRun:
     def _demand_of(self, outputs: Mapping[str, float]) -> Vector:
         pairs = zip(self.loop.drives, self._asked.tolist(), strict=True)
         return np.array([drive.demand(outputs, asked) for drive, asked in pairs], dtype=float)
-
-    def _observation(
-        self,
-        measured: Values,
-        readings: Mapping[str, Reading],
-        limits: Limits,
-        results: Mapping[str, Sequence[Result]],
-    ) -> Observation:
-        context = self.loop.context
-        disturbances = {key: readings[signal.name].value for key, signal in context.disturbances.items()}
-        states = {key: readings[signal.name].fresh for key, signal in context.states.items()}
-        return Observation(
-            np.array(measured),
-            np.array(self.setpoint.value),
-            {key: value for key, value in disturbances.items() if value is not None},
-            {key: value for key, value in states.items() if value is not None},
-            preview=self._preview(measured),
-            limits=None if limits is context.limits else limits,
-            results=results,
-        )
-
-    def _preview(self, measured: Values) -> Callable[[int], Vector] | None:
-        program, period = self.setpoint.program, self._rig.period
-        if program is None or program.held or program.is_outrun_by(self.setpoint.judged(measured)):
-            return None
-        return lambda ticks: np.array(program.foreseen(ticks * period))

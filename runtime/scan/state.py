@@ -122,19 +122,34 @@ class RigState:
         else:
             self.orders.give(output, Order(value, None if seconds is None else self._now + seconds, lease))
 
-    def enter(self, name: str, value: float, age: float | None, confirmed: bool) -> float | None:
+    def enter(self, name: str, value: float, age: float, may_correct: bool, confirmed: bool) -> float | None:
         """Returns the value that it corrects, if any."""
-        signal, analyses = self._rig.inputs[name], self.guards.inputs.analyses[name]
-        in_auto = (run for loop, run in self.loops.items() if self._modes.of(loop) is Mode.AUTO)
-        expected = [each for run in in_auto for each in run.expects(name)]
-        may_doubt = not confirmed and is_checked(self._rig, signal, value)
-        if may_doubt and not analyses.believes(signal, value, expected):
-            usual = signal.show((analyses.newest or expected)[0])
-            raise Refused(
-                f"{signal.show(value)} is implausible for {name}, where about {usual} was expected."
-                " Check the decimal point and the unit. If it is right, enter it again."
-            )
-        return self.guards.inputs.enter(name, value, self._now, age)
+        signal, inputs, taken_at = self._rig.inputs[name], self.guards.inputs, self._now - age
+        if not confirmed and is_checked(self._rig, signal, value):
+            aims = [
+                (setpoint, self._modes.of(loop) is Mode.AUTO)
+                for loop, run in self.loops.items()
+                for measure, setpoint in zip(run.loop.context.measures, run.setpoint.value, strict=True)
+                if measure.name == name
+            ]
+            held = [setpoint for setpoint, in_auto in aims if in_auto]
+            setpoints = held or [setpoint for setpoint, _ in aims]
+            if (
+                usual := inputs.analyses[name].doubt(signal, value, taken_at, setpoints, bool(held))
+            ) is not None:
+                about = signal.show(float(f"{usual:.3g}"))
+                raise Refused(
+                    f"{signal.show(value)} is implausible for {name}, where about {about} was expected."
+                    " Check the decimal point and the unit. If it is right, enter it again."
+                )
+        return inputs.enter(name, value, self._now, taken_at, may_correct)
+
+    def age_of_last_entry(self, name: str) -> float:
+        """Of its sample."""
+        taken_at, sampling = self.guards.inputs.analyses[name].last_added, self._rig.inputs[name].sampling
+        if taken_at is None or sampling is None or self._now - taken_at >= sampling.oldest:
+            raise Refused(f"{name} has no recent entry to correct. Give the sample's time.")
+        return max(self._now - taken_at, 0.0)
 
     def advance(self, seconds: float, now: float) -> None:
         """The clocks of programs and experiments. Each stands still while its measurement is bad."""
@@ -237,6 +252,10 @@ class RigState:
 
     def _good_measurement(self, loop: str) -> Values:
         if (measured := self.measured(loop)) is None:
+            for name in (each.name for each in self._rig.loops[loop].context.measures):
+                reading = self.guards.readings.get(name)
+                if self._rig.inputs[name].entered and not (reading and reading.fresh is not None):
+                    raise Refused(f"{loop} has no recent value of {name}. Enter a result, then try again.")
             raise Refused(f"The measurement of {loop} is bad. Try again once it is good.")
         return measured
 

@@ -12,7 +12,7 @@ from runtime.events import Event
 from runtime.rig.checked import Rig
 from runtime.safety.alarms import Condition
 from runtime.safety.gate import gate
-from runtime.safety.modes import Refused, Trip
+from runtime.safety.modes import Mode, Refused, Trip
 from runtime.safety.readings import Reading
 from runtime.scan.commands import Command, apply
 from runtime.scan.record import OutputRecord, Pass, Reply, ScanRecord
@@ -52,6 +52,11 @@ class Scan:
     @property
     def trip(self) -> Trip | None:
         return self._state.modes.trip
+
+    @property
+    def has_just_tripped(self) -> bool:
+        """Since this tick began."""
+        return self.trip is not None and self.trip is not self._trip_shown
 
     @property
     def outputs(self) -> dict[str, float]:
@@ -130,6 +135,7 @@ class Scan:
                 state.trip(Trip(f"controller:{name}", f"{name}: {lost}"))
             except Interrupted:
                 break
+        self._look_on()
         for name, value in state.loose_outputs().items():
             wanted[name] = self.rig.outputs[name].moved(self._applied[name], value)
         self._commanded, self._urgent = gate(self.rig, state.modes, wanted, self._held), set()
@@ -149,6 +155,8 @@ class Scan:
             self._state.trip_on_guards()
         for run in reversed(list(self._state.loops.values())):
             run.commit(self._applied, self._readings)
+            if run.loop.tracking:
+                self._state.guards.inputs.expect(run.loop.reads, run.remarks.of_inputs(), self._tick)
         if self._state.recipe:
             self._state.recipe.wrote(self._applied)
         passes, self._passes, self._next_part = self._passes, {}, "protect"
@@ -160,6 +168,18 @@ class Scan:
         """How things stand apart from a tick, with these events and those that no record has had yet."""
         self._events += events
         return replace(self._record(self._state.guards.readings, troubles, (), {}), tick=max(self._tick, 0))
+
+    def _look_on(self) -> None:
+        """No estimate is worth keeping safe outputs waiting."""
+        state = self._state
+        if self.has_just_tripped:
+            return
+        for name, run in state.loops.items():
+            if run.loop.tracking and state.modes.of(name) is not Mode.AUTO:
+                try:
+                    run.look_on(self._readings, state.guards.inputs.analyses, self._tick)
+                except Interrupted:
+                    return
 
     def _take_in(self, news: Pass) -> None:
         self._passes.setdefault(self._next_part, []).append(news)

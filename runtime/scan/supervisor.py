@@ -1,11 +1,12 @@
 """Calls a loop's controller, and hands over to the fallback when it fails."""
 
 from collections.abc import Callable
-from typing import Any
+from dataclasses import replace
+from typing import Any, cast
 
 import numpy as np
 
-from controllers.interface import Controller, Observation, Proposal, Vector
+from controllers.interface import Controller, Observation, Proposal, Tracking, Vector
 from controllers.remarks import plain_estimates, plain_levels
 from runtime.events import Event
 from runtime.rig.checked import Loop
@@ -44,6 +45,11 @@ class Supervisor:
         self._events = events
         self._proposed_at: int | None = None
         self._applied: Vector | None = None
+        self._seen_at: int | None = None
+        """The last tick that a law which tracks has seen, in any mode."""
+        self._acted: Vector | None = None
+        """The output since then."""
+        self._lost_track: str | None = None
 
     @property
     def selected(self) -> str:
@@ -51,16 +57,21 @@ class Supervisor:
 
     @property
     def complaint(self) -> str | None:
-        return self._failure or self._warning
+        return self._failure or self._warning or self._lost_track
+
+    @property
+    def tracks(self) -> bool:
+        """One that has failed at it is left alone until the mode, the controller or its tuning changes."""
+        return self._selected in self._loop.tracking and not self._lost_track
 
     def choose(self, name: str) -> None:
         if name != self._selected:
-            self.release()
+            self._forget()
         self._selected, self._failure = name, None
 
     def release(self) -> None:
-        """Whoever proposes next starts afresh from the outputs of that moment."""
-        self._proposed_at = self._applied = self._warning = None
+        """Whoever proposes next takes over from the outputs of that moment."""
+        self._proposed_at = self._applied = self._warning = self._lost_track = None
 
     def follow(self, loop: Loop) -> None:
         """A law may go on from its predecessor's memory, as imc does when only its filter has changed."""
@@ -78,25 +89,31 @@ class Supervisor:
             loop.context.drives,
         )
         if not (carry_on and same_signals and carry_on(previous)):
-            self.release()
+            self._forget()
 
     def commit(self, applied: Vector) -> None:
         """Delivered with the next proposal, so that all of a controller's work falls under one budget."""
         if self._applied is None and self._proposed_at is not None:
             self._applied = applied
+        if self._acted is None and self._seen_at is not None:
+            self._acted = applied
+
+    def track(self, observation: Observation, present: Vector, tick: int) -> Proposal | None:
+        """Only the estimates count. A failure costs them, and nothing else."""
+        follow = self._tracker(observation, present, tick)
+        try:
+            return self._runner(self._loop, self._selected, lambda _: follow())
+        except (Exception, SystemExit) as error:  # noqa: BLE001 - a model may be a user's own code
+            failure = self._failed(error)
+        self._lost_track = f"{failure}; it has stopped following the plant, and would take over afresh"
+        self._events.append(self._event("estimates", self._lost_track))
+        return None
 
     def propose(self, observation: Observation, present: Vector, tick: int) -> Proposal:
         try:
             return self._attempt(observation, present, tick)
-        except Interrupted:
-            self._events.append(self._event("interrupted", "a trip came while the controller was at work"))
-            raise
-        except OverBudget:
-            self._events.append(self._event("overrun", "took longer than its budget"))
-            failure = f"{self._selected} took longer than its budget of {self._loop.budget:g} s"
         except (Exception, SystemExit) as error:  # noqa: BLE001 - a controller may be a user's own code
-            failure = _as_text(f"{self._selected} failed: {type(error).__name__}: {error}")
-        self.release()
+            failure = self._failed(error)
         if self._loop.fallback in (None, self._selected):
             raise ControlLost(failure)
         self.choose(str(self._loop.fallback))
@@ -104,12 +121,46 @@ class Supervisor:
         self._events.append(self._event("fallback", self._failure))
         return self.propose(observation, present, tick)
 
+    def _failed(self, error: BaseException) -> str:
+        """In words. An interruption is raised again. A replay goes by these events."""
+        self._forget()
+        if isinstance(error, Interrupted):
+            self._events.append(self._event("interrupted", "a trip came while the controller was at work"))
+            raise error
+        if isinstance(error, OverBudget):
+            self._events.append(self._event("overrun", "took longer than its budget"))
+            return f"{self._selected} took longer than its budget of {self._loop.budget:g} s"
+        return _as_text(f"{self._selected} failed: {type(error).__name__}: {error}")
+
+    def _forget(self) -> None:
+        self.release()
+        self._seen_at = self._acted = None
+
+    def _tracker(self, observation: Observation, present: Vector, tick: int) -> Callable[[], Proposal]:
+        law, acted = cast(Tracking, self._loop.controllers[self._selected]), self._acted
+        seen = replace(observation, elapsed=1 if self._seen_at is None else tick - self._seen_at)
+        self._seen_at, self._acted = tick, None
+
+        def follow() -> Proposal:
+            with np.errstate(all="ignore"):
+                estimates = law.track(seen, (present if acted is None else acted).copy(), acted is None)
+            return Proposal(present, estimates=plain_estimates(estimates))
+
+        return follow
+
     def _attempt(self, observation: Observation, present: Vector, tick: int) -> Proposal:
         controller = self._loop.controllers[self._selected]
         applied, self._applied = self._applied, None
         elapsed = 1 if self._proposed_at is None else tick - self._proposed_at
+        follow = None
+        if self._selected in self._loop.tracking:
+            if applied is None:
+                follow = self._tracker(observation, present, tick)
+            self._seen_at, self._acted = tick, None
 
         def work(time_limit: float) -> Proposal:
+            if follow:
+                follow()
             fields: dict[str, Any] = vars(observation) | {"elapsed": elapsed, "time_limit": time_limit}
             seen = Observation(**fields)  # `replace` is several times slower
             return _one_tick(controller, seen, present, applied)

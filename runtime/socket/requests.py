@@ -86,7 +86,7 @@ class Request(Section):
     step: Integer | None = Field(default=None, ge=1)
     lasting: Duration | None = Field(default=None, alias="for", gt=0)
     sampled: Annotated[str, Field(max_length=100)] | _Seconds | None = None
-    """When an entry's sample was taken: `14:05`, `12 min ago`, or an age in seconds."""
+    """When an entry's sample was taken: `14:05`, `12 min ago`, an age in seconds, or `last` to correct."""
     lease: Name | None = None
     """A script's name for itself. What it drives goes safe unless it keeps sending `attend` with this."""
     experiment: ExperimentSpec | None = None
@@ -218,6 +218,7 @@ def _for_a_signal(request: Request, rig: Rig, by: str, wall: float | None) -> Co
             f"There is no {'entered input' if is_entry else 'output'} '{name}'. {suggest(name, known)}"
         )
     values = levels(request.value or [], [known[name]]) if request.value or is_entry else None
+    corrects = is_entry and str(request.sampled).strip().casefold() == "last"
     return Command(
         request.action,
         by,
@@ -227,7 +228,9 @@ def _for_a_signal(request: Request, rig: Rig, by: str, wall: float | None) -> Co
         note=request.note,
         seconds=request.lasting,
         lease=request.lease,
-        age=_age(request.sampled, rig.inputs[name], wall) if is_entry else None,
+        age=_age(request.sampled, rig.inputs[name], wall) if is_entry and not corrects else None,
+        corrects=corrects or None,
+        wall=wall if is_entry else None,
     )
 
 

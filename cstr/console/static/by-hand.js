@@ -61,18 +61,32 @@ function outputRow(signal) {
   return row("output", signal, form, driverText);
 }
 
+// The page shows times in the browser's zone, which need not be the rig's, so a time is sent as its age in seconds.
+function ageOf(text) {
+  const found = /^(?:(\d{4}-\d\d-\d\d)[ T])?([01]?\d|2[0-3]):([0-5]\d)(?::([0-5]\d))?$/.exec(text.trim());
+  if (!found) return null;
+  const [, day, hours, minutes, seconds = 0] = found;
+  const [now, then] = [Date.now(), day ? new Date(`${day}T12:00`) : new Date()];
+  then.setHours(hours, minutes, seconds, 0);
+  if (!day && then - now > 12 * 3600e3) then.setDate(then.getDate() - 1);
+  return Number.isNaN(then.getTime()) ? null : (now - then) / 1000;
+}
+
 function entryRow(signal) {
   const { name, unit } = signal;
   const form = el(
     "form",
     { class: "row" },
     field(`Value of ${name}`, withDegrees(unit)),
-    field(`Sample time of ${name}`, "sampled", { title: "Optional: when, such as 14:05 or 12 min ago" }),
+    field(`Sample time of ${name}`, "sampled", { title: "Optional: when, such as 14:05 or 12 min ago; last corrects the last entry" }),
     el("button", {}, "Enter"),
   );
-  sendsOnSubmit(form, (value, sampled) =>
-    value ? { action: "enter", name, value, ...(sampled && { sampled }) } : form.elements[0].focus(),
-  );
+  sendsOnSubmit(form, (value, when) => {
+    if (!value) return form.elements[0].focus();
+    const sampled = ageOf(when) ?? when;
+    if (typeof sampled === "number" && sampled < 0) return say(`The sample's time, ${when}, is in the future.`, "medium");
+    return { action: "enter", name, value, ...(when && { sampled }) };
+  });
   return row("input", signal, form, ageText);
 }
 

@@ -203,7 +203,7 @@ def test_what_is_learnt_outlasts_a_new_tuning_and_a_take_over_that_is_not_at_res
         ({"learn": {"rate_constant": {"range": ["110 %", "200 %"]}}}, "no range around"),
         ({"learn": {"heat_transfer": {"range": ["0 %", "200 %"]}}}, "not a possible"),
         ({"learn": {"heat_transfer": {"range": ["1 K", "200 %"]}}}, "cal"),
-        ({"learn": {"feed_temperature": {}}}, "no reading depends"),
+        ({"learn": {"feed_temperature": {}}}, "is a signal of the model"),
         ({"learn": {"rate_constant": {}, "activation_temperature": {}}}, "cannot tell"),
         ({"learn": {"heat_transfer": {}}, "unmeasured": {"feed_temperature": 0.1}}, "from feed_temperature"),
     ],
