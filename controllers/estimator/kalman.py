@@ -15,6 +15,7 @@ from controllers.estimator.past import Past, Period
 from controllers.estimator.rest import Start, resting_state
 from controllers.estimator.sensors import Sensors
 from controllers.interface import Estimate, Matrix, Observation, Vector
+from controllers.models.idle import without_idle_modes
 from controllers.models.integration import Rates, State, with_drift
 from controllers.models.physical import OperatingPoint, PhysicalModel, Port, Spans, in_periods
 from controllers.models.reactor import Reactor, units_of
@@ -47,7 +48,9 @@ class KalmanFilter:
             for port in (model.outputs + model.measured_states if slow else ())
         }
         self._process = process = Process(self.model, point, noise, self.delay, ranges, slow)
-        self._start = Start(self.model, point, {name: ranges[name] for name in slow})
+        # A batch is emptied and charged unseen, and a sample says how far it has got.
+        self._tracks = bool(slow) and len(without_idle_modes(self.model.continuous(point)).a) == process.order
+        self._start = Start(self.model, point, {name: ranges[name] for name in slow if self._tracks})
         self._sensors = sensors = Sensors(process, self.delay, inputs)
         self._past = Past(self._advance, sensors.oldest, model.period) if sensors.oldest else None
         self._learner = Learner(process, point, learning) if learning else None
@@ -105,6 +108,8 @@ class KalmanFilter:
 
     def track(self, observation: Observation, acted: Vector, afresh: bool) -> dict[str, Estimate]:
         """Nothing is learnt meanwhile: outside auto, the reactor may not even be fed."""
+        if not self._tracks:
+            return {}
         if self._has_begun and not afresh:
             self.history.commit(acted)
             self.observe(observation, learns=False)

@@ -86,7 +86,7 @@ class InputSpec(_Analysed, AnyInput):
     frozen_after: Duration | None = Field(default=None, gt=0)
     """A reading that has not changed at all for this long is bad."""
     max_step: Quantity | None = None
-    """A reading that jumps by more than this is bad, and a result is set aside, until the next confirms it."""
+    """A reading that jumps by more than this is bad, or a result doubted, until the next confirms it."""
 
 
 def _origin(written: object) -> str:

@@ -18,10 +18,11 @@ class Expectation:
         self._misses: dict[int, str | None] = {}
         """Of the latest results, by the tick of the sample, so that a correction takes a miss back."""
         self._readings = LeakyCount(leak=1.0)
-        self._last_miss = ""
+        self._last_miss, self._noted_at = "", -math.inf
 
-    @property
-    def contradiction(self) -> str | None:
+    def contradiction(self, tick: float) -> str | None:
+        if tick - self._noted_at > _READINGS:  # the law in charge has no estimator
+            return None
         misses = list(self._misses.values())
         if len(misses) == _RESULTS and all(misses):
             return misses[-1]
@@ -30,6 +31,7 @@ class Expectation:
     def note(self, tick: int, estimate: float, depth: float) -> None:
         """`depth` is how many ticks must be kept."""
         self._estimates.append((tick, estimate))
+        self._noted_at = tick
         while self._estimates[0][0] < tick - min(depth, _MOST_TICKS):
             self._estimates.popleft()
 
@@ -45,7 +47,8 @@ class Expectation:
             misses = self._misses | {tick: _miss(signal, value, estimate)}
             self._misses = dict(sorted(misses.items())[-_RESULTS:])
 
-    def meet_reading(self, signal: Input, value: float | None, estimate: float) -> None:
+    def meet_reading(self, signal: Input, tick: int, value: float | None, estimate: float) -> None:
+        self._noted_at = tick
         miss = None if value is None else _miss(signal, value, estimate)
         self._readings.add(miss is not None, _READINGS)
         self._last_miss = miss or self._last_miss

@@ -58,13 +58,13 @@ class Inputs:
             if signal.sampling:
                 expectation.note(tick, estimates[name], signal.sampling.oldest / self._rig.period)
             else:
-                expectation.meet_reading(signal, self.readings[name].fresh, estimates[name])
+                expectation.meet_reading(signal, tick, self.readings[name].fresh, estimates[name])
 
     def conditions(self, now: float, in_use: Collection[str]) -> dict[str, Condition]:
         """`in_use` is what the loops in auto read."""
         present = {}
-        for name in in_use:
-            if miss := self._expectations[name].contradiction:
+        for name in sorted(in_use):
+            if miss := self._expectations[name].contradiction(now / self._rig.period):
                 message = f"{name} keeps contradicting the estimator: {miss}. Check the sensors and the model"
                 present[f"contradicted:{name}"] = Condition("high", message)
         for name, analyses in self.analyses.items():

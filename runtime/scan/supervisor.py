@@ -62,7 +62,8 @@ class Supervisor:
     @property
     def tracks(self) -> bool:
         """One that has failed at it is left alone until the mode, the controller or its tuning changes."""
-        return self._selected in self._loop.tracking and not self._lost_track
+        loop, name = self._loop, self._selected
+        return name in loop.tracking and hasattr(loop.controllers[name], "track") and not self._lost_track
 
     def choose(self, name: str) -> None:
         if name != self._selected:
@@ -153,7 +154,7 @@ class Supervisor:
         applied, self._applied = self._applied, None
         elapsed = 1 if self._proposed_at is None else tick - self._proposed_at
         follow = None
-        if self._selected in self._loop.tracking:
+        if self.tracks:
             if applied is None:
                 follow = self._tracker(observation, present, tick)
             self._seen_at, self._acted = tick, None
