@@ -57,9 +57,9 @@ class Eldmc:
         if self._gains:
             target = self._targets.solve(held.tolist(), predictor.settled().tolist(), self._gains, setpoints)
         base = planner.base(observation, held)
-        unmoved = predictor.forecasts(base)
+        unmoved, planned = predictor.forecasts(base), planner.moves_to(planner.rest_of_plan(base), base)
         try:
-            moves = planner.solve(observation, unmoved, base, setpoints, target)
+            moves = planner.solve(observation, unmoved, base, planned, setpoints, target)
         except SolveFailed as failure:
             fallback = planner.fall_back(failure, held, target, observation.elapsed)
             prediction = predictor.forecasts(fallback.output)[:measures, -1]

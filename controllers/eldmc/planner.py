@@ -15,9 +15,8 @@ from controllers.models.linear import LinearModel
 
 _LONGEST_PLAN = 200  # periods that are kept, for when the solver fails
 _SAME_EFFECT = 0.02  # of the largest. Within it the solver keeps its matrix, and with that its factors
-_SLIGHT = np.array(
-    [[0.0, 0.015], [-0.015, 0.0]]
-)  # an excess, below and above, as a share of the drives' reach
+_SLIGHT = 0.015  # an excess, as a share of the drives' reach
+_LEAST_EASED, _MOST_EASED = np.array([[0.0], [-_SLIGHT]]), np.array([[_SLIGHT], [0.0]])  # below and above
 
 
 class Planner:
@@ -43,6 +42,7 @@ class Planner:
         self._returns = Returns(tuning.aims, limits, tuning.grid.points[-1])
         starts = tuning.grid.starts
         self._move_at = np.searchsorted(starts, range(min(starts[-1] + 1, _LONGEST_PLAN)), "right") - 1
+        self._differences = np.eye(tuning.moves) - np.eye(tuning.moves, k=1)
         self._levels: Matrix | None = None
         """Drives x moves: the outputs of the last solution."""
         self._age = 0
@@ -70,6 +70,9 @@ class Planner:
             else self._levels
         )
 
+    def moves_to(self, levels: Matrix, base: Vector) -> Vector:
+        return np.asarray((levels - base[:, None]).dot(self._differences).ravel())
+
     def effect_near(self, effect: Matrix) -> Matrix:
         """The dynamic matrix that the next solve will use: this one, or the last if it is much the same."""
         posed, offered, self._offered = self._posed, self._offered, effect
@@ -85,11 +88,12 @@ class Planner:
         observation: Observation,
         unmoved: Matrix,
         base: Vector,
+        planned: Vector,
         setpoints: Sequence[float],
         target: Target | None,
         share_of_time: float = 1.0,
     ) -> Vector:
-        """The best moves from `base`. `unmoved` is the prediction without them."""
+        """The best moves from `base`. `unmoved` is the prediction without them; `planned` are the last."""
         if observation.time_limit <= 0:
             raise SolveLate
         loose_end = self._loose_end
@@ -117,8 +121,10 @@ class Planner:
         bands[:, layout.first_point :] -= path.ravel()
         bands /= posed.scales
         if len(easing := layout.easing):
+            # Only what has taken the last plan by surprise: an excess that it was avoiding stays avoided.
             limited = bands[:, -len(easing) :]
-            limited -= np.minimum(np.maximum(limited, _SLIGHT[:, :1]), _SLIGHT[:, 1:]) * easing
+            excess = limited - posed.program.matrix[-len(easing) :].dot(planned / layout.spans)
+            limited -= np.minimum(np.maximum(excess, _LEAST_EASED), _MOST_EASED) * easing
         return self._solver.solve(posed.program, bands, share_of_time * observation.time_limit) * layout.spans
 
     def adopt(self, moves: Vector, base: Vector, held: Vector) -> Vector:

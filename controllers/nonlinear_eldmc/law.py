@@ -56,7 +56,6 @@ class NonlinearEldmc:
         self._path = Path(estimator, point, grid, watched, problem.spans)
         resting = model.drives_at(point)[:, None].repeat(tuning.moves, axis=1)
         effect = self._path.predict(point.state, resting, [point.signals])[1]
-        self._differences = np.eye(tuning.moves) - np.eye(tuning.moves, k=1)
         leads = []
         if grid.blocked:
             late = replace(model, output_delay=estimator.delay * model.period).linearised(point)
@@ -121,7 +120,7 @@ class NonlinearEldmc:
     ) -> tuple[Vector, Vector]:
         """The moves, and where the measures will be at the plan's end."""
         planner = self._planner
-        moves = (levels - base[:, None]).dot(self._differences).ravel()
+        moves = planner.moves_to(levels, base)
         self._path.move_on(observation.elapsed)
         for _ in range(_PASSES):
             shown, effect = self._predict(levels, signals)
@@ -129,7 +128,8 @@ class NonlinearEldmc:
             unmoved = shown - effect @ moves
             if not math.isfinite(np.vdot(unmoved, unmoved)):
                 raise SolveFailed("the predictions are out of range")
-            before, moves = moves, planner.solve(observation, unmoved, base, setpoints, target, 1 / _PASSES)
+            before = moves
+            moves = planner.solve(observation, unmoved, base, before, setpoints, target, 1 / _PASSES)
             if self._path.follow(moves - before):
                 break
             levels = levels_after(moves, base)
