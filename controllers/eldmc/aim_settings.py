@@ -107,6 +107,13 @@ class AimSpec(Section):
                     quantity, unit = loop.measures.index(signal), signal.unit
                 else:
                     port, unit = _further(name, signal, loop, spec)
+                    if (
+                        not signal
+                        and limit.low
+                        and limit.high
+                        and bool(limit.low.unit) != bool(limit.high.unit)
+                    ):
+                        raise SettingError("only one end has a unit", "Write it on both.")
                     further += [port] * (port not in further)
                     quantity = len(loop.measures) + further.index(port)
                 if any(each.at_rest and each.quantity == quantity for each in bounds):

@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Sequence
-from operator import mul
 
 from controllers.eldmc.ranking import Band
 from controllers.eldmc.target import Aims, Target
@@ -30,28 +29,24 @@ class LooseEnd:
         """For moves from `base`. Without a target they bind nothing."""
         if target is None:
             return [(-math.inf, math.inf)] * len(self._quantities)
-        away = [
-            (at - origin) / span for at, origin, span in zip(base, target.origin, self._spans, strict=True)
-        ]
         wanted = [(target.measures[each],) * 2 for each in self._measures]
         # A limit that the target itself cannot keep must not pull the plan's end away from it.
-        aimed = [
-            (at - origin) / span
-            for at, origin, span in zip(target.drives, target.origin, self._spans, strict=True)
-        ]
         for quantity, low, high, *_ in self._bounds:
-            value = _settled(target, quantity, aimed)
+            value = self._settled(target, quantity, target.drives)
             wanted.append((min(low, value), max(high, value)))
         bands = []
         for quantity, (low, high) in zip(self._quantities, wanted, strict=True):
-            value, size = _settled(target, quantity, away), _size(target, quantity)
+            value, size = self._settled(target, quantity, base), _size(target, quantity)
             bands.append(((low - value) / size, (high - value) / size))
         return bands
+
+    def _settled(self, target: Target, quantity: int, drives: Sequence[float]) -> float:
+        value, parts = (
+            target.settled[quantity],
+            zip(target.gains[quantity], drives, target.origin, self._spans, strict=True),
+        )
+        return value + sum(gain * (at - origin) / span for gain, at, origin, span in parts)
 
 
 def _size(target: Target, quantity: int) -> float:
     return max(map(abs, target.gains[quantity])) or 1.0
-
-
-def _settled(target: Target, quantity: int, away: Sequence[float]) -> float:
-    return float(sum(map(mul, target.gains[quantity], away), target.settled[quantity]))

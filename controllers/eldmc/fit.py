@@ -1,6 +1,6 @@
 """A loop's model as the law needs it, and whether the two fit."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import replace
 from functools import partial
 
@@ -11,6 +11,7 @@ from config.problems import SettingError
 from controllers.context import LoopContext
 from controllers.eldmc.aim_settings import AimSpec
 from controllers.eldmc.layout import Tuning
+from controllers.eldmc.target import drive_spans
 from controllers.estimator.rest import resting_state
 from controllers.interface import Matrix, Observation, Vector
 from controllers.models.idle import without_idle_modes
@@ -67,19 +68,16 @@ def linear_model(
 
 
 def require_effects(model: LinearModel, loop: LoopContext, further: Sequence[Port]) -> None:
-    """Every drive moves something, and everything is moved by a drive."""
+    """Every drive moves something, and each measure and `further` quantity is moved by a drive."""
     pulses = model.pulse_response(len(model.taps) + len(model.transition))
     moved = np.abs(pulses[:, :, : model.drives]).max(axis=0) > 0
-    for name, is_moved in zip(
-        [each.name for each in loop.measures] + [each.name for each in further],
-        moved.any(axis=1),
-        strict=True,
-    ):
+    named = [("model", each.name) for each in loop.measures] + [
+        ("state_limits", each.name) for each in further
+    ]
+    for (key, name), is_moved in zip(named, moved.any(axis=1), strict=False):
         if not is_moved:
-            key = ("state_limits",) if name in [port.name for port in further] else ("model",)
-            raise SettingError(
-                f"in the model, no drive has an effect on {name}", "Check the model, or leave it out.", *key
-            )
+            cause = f"in the model, no drive has an effect on {name}"
+            raise SettingError(cause, "Check the model, or leave it out.", key)
     for drive, moves in zip(loop.drives, moved.any(axis=0), strict=True):
         if not moves:
             raise SettingError(
@@ -103,6 +101,15 @@ def require_sight(effect: Matrix, model: LinearModel, tuning: Tuning, loop: Loop
             f"Plan for well over {longest * loop.period:g} s.",
             *(("blocks", "span") if tuning.blocks else ("horizon",)),
         )
+
+
+def require_grip(effect: Matrix, tuning: Tuning, loop: LoopContext, limited: Iterable[str]) -> None:
+    """Rounding must not pass for an effect, or the limit would be accepted and never kept."""
+    reaches = (np.abs(effect) * np.repeat(drive_spans(loop.limits), tuning.moves)).max(axis=(1, 2))
+    for name, bound in zip(limited, (each for each in tuning.aims.bounds if each.at_rest), strict=True):
+        if reaches[bound.quantity] <= bound.negligible:
+            cause = f"where the model is linearised, no drive has an effect on {name}"
+            raise SettingError(cause, "Use `kind: nonlinear-eldmc`, or leave it out.", "state_limits", name)
 
 
 def _at_rest(model: PhysicalModel, port: Port, observation: Observation, output: Vector) -> float:

@@ -53,23 +53,32 @@ class Eldmc:
     def propose(self, observation: Observation) -> Proposal:
         predictor, planner, measures = self._predictor, self._planner, self._measures
         predictor.observe(observation)
-        held, setpoints, target = predictor.outputs, observation.setpoint.tolist(), None
-        if self._gains:
-            target = self._targets.solve(held.tolist(), predictor.settled().tolist(), self._gains, setpoints)
+        held, setpoints, target, reachable = predictor.outputs, observation.setpoint.tolist(), None, None
         base = planner.base(observation, held)
+        if self._gains:
+            present = held.tolist(), predictor.settled().tolist(), self._gains, setpoints
+            target = self._targets.solve(*present)
+            reachable = target.reachable
+            if ranges := planner.ranges_barring(target):
+                target = self._targets.solve(*present, ranges)
         unmoved, planned = predictor.forecasts(base), planner.moves_to(planner.rest_of_plan(base), base)
         try:
             moves = planner.solve(observation, unmoved, base, planned, setpoints, target)
         except SolveFailed as failure:
             fallback = planner.fall_back(failure, held, target, observation.elapsed)
             prediction = predictor.forecasts(fallback.output)[:measures, -1]
-            return replace(fallback, prediction=prediction, prediction_ticks=self._horizon)
+            return replace(
+                fallback,
+                prediction=prediction,
+                prediction_ticks=self._horizon,
+                estimates=predictor.estimates(),
+            )
         return Proposal(
             planner.adopt(moves, base, held),
             unmoved[:measures, -1] + self._effect[:measures, -1] @ moves,
             self._horizon,
             estimates=predictor.estimates(),
-            reachable=target.reachable if target else None,
+            reachable=reachable,
         )
 
     def commit(self, applied: Vector) -> None:

@@ -100,6 +100,12 @@ class Layout:
             [_easing(effect[each.quantity, :, ::moves] * spans) for each in aims.bounds if each.at_rest]
         )
         """How much of a slight excess the last rows let stand, or noise at a limit would jolt the drives."""
+        sooner = np.eye(moves)
+        if grid.blocked:  # they begin anew each period, so a share of each move passes to the one before
+            shares = 1 / np.diff(grid.starts)
+            sooner += np.diag(shares, 1) - np.diag(np.append(0.0, shares))
+        self.a_period_on: Matrix = block_diag(*[sooner] * len(spans)) / self.spans
+        """From the moves that a plan has left to the program's that have the same effect."""
         self._levels = block_diag(*[np.tri(moves)] * len(spans))
         # A loose end is priced and not hard, as a move limit may put it out of reach.
         self._fixed_prices = np.repeat(
@@ -112,6 +118,9 @@ class Layout:
         self._move_weights = np.array([each.each for each in tuning.move_weights], dtype=float)
         self._spans = spans
         self._faintest = _FAINTEST * self._reaches(effect)
+        for each in aims.bounds:  # where the reagents are spent, nothing may have an effect on it
+            if each.at_rest and each.quantity not in aims.ranked:
+                self._faintest[each.quantity] = np.maximum(self._faintest[each.quantity], each.negligible)
 
     def pose(self, effect: Matrix, ends: list[list[float]]) -> Posed:
         aims, watched = self._aims, self.watched
@@ -152,5 +161,5 @@ def _easing(steps: Matrix) -> Vector:
     """For each point, from the step responses. It is large until the drives that matter take hold."""
     sizes = np.maximum.accumulate(np.abs(steps))
     matters = sizes[-1] > sizes[-1].max() / 5
-    grip = (sizes[:, matters] / sizes[-1, matters]).min(axis=1)
+    grip = (sizes[:, matters] / sizes[-1, matters]).min(axis=1, initial=1.0)
     return np.asarray(_EASING * np.maximum(1 - grip / _FIRM_GRIP, 0.0))

@@ -58,6 +58,15 @@ class Planner:
         self._age += observation.elapsed
         return np.minimum(np.maximum(held, limits.lower), limits.upper)
 
+    def ranges_barring(self, target: Target | None) -> list[Band]:
+        """This period's, if they keep a drive from the target: the other drives must then make up for it."""
+        limits = self._limits
+        if limits is self._own_limits or target is None or len(target.drives) == 1:
+            return []
+        ranges = list(zip(limits.lower.tolist(), limits.upper.tolist(), strict=True))
+        clear = all(low <= at <= high for at, (low, high) in zip(target.drives, ranges, strict=True))
+        return [] if clear else ranges
+
     def rest_of_plan(self, base: Vector) -> Matrix:
         """Drives x moves: the outputs that the last plan has to come. A block begins anew each period."""
         moves = self._tuning.moves
@@ -123,7 +132,7 @@ class Planner:
         if len(easing := layout.easing):
             # Only what has taken the last plan by surprise: an excess that it was avoiding stays avoided.
             limited = bands[:, -len(easing) :]
-            excess = limited - posed.program.matrix[-len(easing) :].dot(planned / layout.spans)
+            excess = limited - posed.program.matrix[-len(easing) :].dot(layout.a_period_on.dot(planned))
             limited -= np.minimum(np.maximum(excess, _LEAST_EASED), _MOST_EASED) * easing
         return self._solver.solve(posed.program, bands, share_of_time * observation.time_limit) * layout.spans
 

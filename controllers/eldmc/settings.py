@@ -93,7 +93,7 @@ class EldmcSpec(AimSpec):
         return self
 
     def build(self, loop: LoopContext, models: Mapping[str, ModelSpec]) -> Controller:
-        from controllers.eldmc.fit import linear_model, require_effects, require_sight
+        from controllers.eldmc.fit import linear_model, require_effects, require_grip, require_sight
         from controllers.eldmc.law import Eldmc, effect_of, steps_for
         from controllers.eldmc.layout import Tuning
 
@@ -119,12 +119,9 @@ class EldmcSpec(AimSpec):
             self.blocks.periods(loop) if self.blocks else None,
         )
         with np.errstate(all="ignore"):  # a model that runs away is refused below
-            require_sight(
-                np.nan_to_num(effect_of(model, tuning, steps_for(model, tuning, further)), nan=1),
-                model,
-                tuning,
-                loop,
-            )
+            effect = np.nan_to_num(effect_of(model, tuning, steps_for(model, tuning, further)), nan=1)
+            require_sight(effect, model, tuning, loop)
+            require_grip(effect, tuning, loop, self.state_limits)
         with setting("model"):
             return Eldmc(model, loop.limits, tuning, self._solver(), further)
 

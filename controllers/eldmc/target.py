@@ -10,6 +10,8 @@ import numpy as np
 from controllers.eldmc.ranking import Band, in_order_of_rank
 from controllers.interface import Limits, Vector
 
+_ROUNDING = 1e-6
+
 
 class Bound(NamedTuple):
     """A soft limit. The quantities that a law predicts are the measures, and then any others with a limit."""
@@ -20,6 +22,11 @@ class Bound(NamedTuple):
     weight: float
     at_rest: bool = True
     """It also bounds the steady state, where it outranks every set point. The paper's does not."""
+
+    @property
+    def negligible(self) -> float:
+        """An effect on the quantity that is no more than rounding, beside the limit."""
+        return _ROUNDING * (max(abs(end) for end in (self.low, self.high) if math.isfinite(end)) or 1.0)
 
 
 @dataclass(frozen=True)
@@ -67,6 +74,7 @@ class TargetProblem:
         bounds = sorted((each for each in aims.bounds if each.at_rest), key=lambda each: -each.weight)
         self._limited = [(each.low, each.high) for each in bounds]
         self._quantities = [*(each.quantity for each in bounds), *aims.ranked]
+        self._negligible = [each.negligible for each in bounds] + [0.0] * len(aims.ranked)
         self._resting = [(value, value) for value in aims.resting.values()]
         self._own_slopes = np.diag(self.spans).tolist()
 
@@ -80,13 +88,18 @@ class TargetProblem:
     ) -> Target:
         """`ranges` take the place of the drives' own."""
         aims, own, count = self._aims, self._own_slopes, len(drives)
+        # A limit that no drive can help to keep must not throw one to the end of its range.
+        slopes = [
+            gains[each] if not least or max(map(abs, gains[each])) > least else [0.0] * count
+            for each, least in zip(self._quantities, self._negligible, strict=True)
+        ]
         found = in_order_of_rank(
             [
                 *drives,
                 *(settled[each] for each in self._quantities),
                 *(drives[each] for each in aims.resting),
             ],
-            [*own, *(gains[each] for each in self._quantities), *(own[each] for each in aims.resting)],
+            [*own, *slopes, *(own[each] for each in aims.resting)],
             [
                 *(ranges or self.ranges),
                 *self._limited,

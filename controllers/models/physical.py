@@ -82,11 +82,6 @@ class PhysicalModel:
         """The period, in the reactor's unit of time."""
         return self.period / self.reactor.TIME_UNIT
 
-    @cached_property
-    def drive_slot(self) -> int:
-        """Where the first drive is among the reactor's signals."""
-        return self._slots[0]
-
     def index(self, state: str) -> int:
         return list(self.reactor.STATES).index(state)
 

@@ -168,7 +168,7 @@ class PhysicalSpec(Section):
         # A design builds many laws on one model, and the search is the slowest part of building one.
         key = (
             id(self),
-            *setpoints.values(),
+            *setpoints.items(),
             model.drives,
             model.resting,
             *loop.limits.lower,
@@ -184,17 +184,17 @@ class PhysicalSpec(Section):
             known = _POINTS[key] = self, found
         return replace(known[1], state=list(known[1].state), signals=list(known[1].signals))
 
-    def linear(self, loop: LoopContext, resting: Mapping[str, float] | None = None) -> LinearModel:
+    def linear(self, loop: LoopContext) -> LinearModel:
         from controllers.models.sampling import zero_order_hold
 
-        return zero_order_hold(self.continuous(loop, resting), loop.period)
+        return zero_order_hold(self.continuous(loop), loop.period)
 
-    def continuous(self, loop: LoopContext, resting: Mapping[str, float] | None = None) -> ContinuousModel:
+    def continuous(self, loop: LoopContext) -> ContinuousModel:
         """The linearisation in seconds and the loop's units. Each channel's delay includes the output's."""
         from controllers.models.idle import without_idle_modes
 
         model = self.wired(loop)
-        return without_idle_modes(model.continuous(self.point(model, loop, resting)))
+        return without_idle_modes(model.continuous(self.point(model, loop)))
 
     def _stated_point(self) -> Mapping[str, float]:
         if self.operating_point is None:

@@ -25,8 +25,8 @@ class NonlinearEldmc:
 
     The path starts from the Kalman filter's estimate, and the horizon from when a move first acts. Each
     tick is thus one step of successive linear programming, or two if the first changes the path by much.
-    The end condition is the steady target, against
-    the estimated disturbances; while there is none, the plan's end is left free.
+    The end condition is the steady target, against the estimated disturbances; while there is none, the
+    plan's end is left free.
     """
 
     def __init__(
@@ -52,7 +52,9 @@ class NonlinearEldmc:
             Quantities(estimator, point, [*model.outputs, *further]),
             TargetProblem(tuning.aims, limits),
         )
-        self._steady = SteadyTarget(estimator, point, problem, watched) if tuning.end_condition else None
+        self._settles = tuning.end_condition
+        self._steady, self._barred = (SteadyTarget(estimator, point, problem, watched) for _ in range(2))
+        """The second is for when `within` keeps a drive from the first."""
         self._path = Path(estimator, point, grid, watched, problem.spans)
         resting = model.drives_at(point)[:, None].repeat(tuning.moves, axis=1)
         effect = self._path.predict(point.state, resting, [point.signals])[1]
@@ -72,8 +74,8 @@ class NonlinearEldmc:
         self._filter.start(observation, output)
         self._path.forget()
         self._planner.reset()
-        if self._steady:
-            self._steady.forget()
+        self._steady.forget()
+        self._barred.forget()
 
     def propose(self, observation: Observation) -> Proposal:
         estimator, planner = self._filter, self._planner
@@ -85,13 +87,13 @@ class NonlinearEldmc:
         setpoints = [observation.setpoint_ahead(ahead, measure) for measure in range(self._measures)]
         levels = planner.rest_of_plan(base)
         # Where many outputs would hold the target, the one that matters is where the plan ends.
-        target = self._target(levels[:, -1] if self._loose_end else held, signals[-1], setpoints)
+        target, rests = self._target(levels[:, -1] if self._loose_end else held, signals[-1], setpoints)
         try:
             moves, prediction = self._plan(observation, base, levels, signals, setpoints, target)
         except SolveFailed as failure:
             self._path.forget()
             if self._blocked:  # with no plan, it must not run ahead of a ramp
-                target = self._target(held, signals[-1], observation.setpoint.tolist())
+                target = self._target(held, signals[-1], observation.setpoint.tolist())[0]
             return replace(
                 planner.fall_back(failure, held, target, observation.elapsed), estimates=estimator.estimates()
             )
@@ -100,14 +102,23 @@ class NonlinearEldmc:
             prediction,
             self._prediction_ticks,
             estimates=estimator.estimates(),
-            reachable=target.reachable if target else None,
+            reachable=None if rests is None else _reachable_now(rests, setpoints, observation.setpoint),
         )
 
     def commit(self, applied: Vector) -> None:
         self._filter.commit(applied)
 
-    def _target(self, held: Vector, signals: Sequence[float], setpoints: list[float]) -> Target | None:
-        return self._steady.find(held.tolist(), signals, setpoints, self._loose_end) if self._steady else None
+    def _target(
+        self, held: Vector, signals: Sequence[float], setpoints: list[float]
+    ) -> tuple[Target | None, Vector | None]:
+        """The one to plan for, and what is `reachable` within the drives' own ranges."""
+        wanted = held.tolist(), signals, setpoints, self._loose_end
+        target = self._steady.find(*wanted) if self._settles else None
+        reachable = target.reachable if target else None
+        if ranges := self._planner.ranges_barring(target):
+            return self._barred.find(*wanted, ranges) or target, reachable
+        self._barred.forget()
+        return target, reachable
 
     def _plan(
         self,
@@ -145,3 +156,9 @@ class NonlinearEldmc:
             return self._path.predict(state, levels, each_step)
         except (ArithmeticError, np.linalg.LinAlgError) as error:
             raise SolveFailed("the model cannot be integrated along the plan") from error
+
+
+def _reachable_now(rests: Vector, ahead: Sequence[float], present: Vector) -> Vector | None:
+    """The target is for the set points `ahead`, but a ramp may not have passed its `rests` yet."""
+    passed = (present - rests) * (ahead - rests) > 0
+    return np.where(passed, rests, present) if passed.any() else None

@@ -23,6 +23,7 @@ from controllers.eldmc.plan_settings import (
     move_weights_for,
     plain_form_of,
 )
+from controllers.eldmc.target import drive_spans
 from controllers.estimator.settings import EstimatorSpec, require_physical
 from controllers.interface import Controller
 from controllers.models.kinds import ModelSpec
@@ -34,6 +35,7 @@ if TYPE_CHECKING:
 
 _HORIZONS = (20, 40)
 _MOVES = 10
+_SPENT = 1e-9
 _MOVE_WEIGHT = Amount(15, "%")
 
 
@@ -83,12 +85,15 @@ class NonlinearEldmcSpec(AimSpec):
 
         aims, further = self.aims(loop, spec)
         linear = linear_model(self, spec, loop, further)[0]
-        require_effects(linear, loop, further)
-        dead, (shortest, longest) = int(linear.first_shown().min()) - 1, _HORIZONS
+        model, point = operating_point(self, spec, loop)
+        # Where a reagent is spent, the drives have lost the effects that they have while it reacts.
+        require_effects(linear, loop, further if min(map(abs, point.state)) > _SPENT else ())
+        measures, (shortest, longest) = len(loop.measures), _HORIZONS
+        dead = int(linear.first_shown()[:measures].min()) - 1
         with np.errstate(all="ignore"):
             steps = linear.step_response(dead + (self.horizon or longest))[dead:, :, : linear.drives]
-        responses = np.abs(steps * (loop.limits.upper - loop.limits.lower)).max(axis=2)
-        if not (responses.max(axis=0) <= 1e6 * responses[:3].max(axis=0)).all():
+            responses = np.abs(steps * drive_spans(loop.limits)).max(axis=2)
+        if not (responses.max(axis=0) <= 1e6 * responses[:3].max(axis=0))[:measures].all():
             cause = f"the model runs away within {len(responses)} periods"
             raise SettingError(cause, "Use a shorter horizon, or a shorter period.", "horizon")
         moves = self.moves or listed_moves(self.move_weights)
@@ -96,7 +101,6 @@ class NonlinearEldmcSpec(AimSpec):
         horizon = self.horizon or max(min(2 * risen, longest), shortest, 2 * moves)
         moves = moves or min(_MOVES, math.ceil(horizon / 2))
         check_moves(moves, horizon, len(loop.drives))
-        model, point = operating_point(self, spec, loop)
         # A batch has no steady state to end at but its own end.
         settles = len(without_idle_modes(model.continuous(point)).a) == len(point.state)
         weights = move_weights_for(self.move_weights, _MOVE_WEIGHT, moves, loop)

@@ -7,6 +7,7 @@ from operator import mul
 
 import numpy as np
 
+from controllers.eldmc.ranking import Band
 from controllers.eldmc.target import Target, TargetProblem
 from controllers.estimator.kalman import KalmanFilter
 from controllers.models.integration import State
@@ -55,14 +56,24 @@ class SteadyTarget:
         self._search: _Search | None = None
         self._setpoints: Sequence[float] = ()
         self._continued = 0
+        self._ranges: Sequence[Band] = problem.ranges
 
     def forget(self) -> None:
         self._search = None
 
     def find(
-        self, held: list[float], signals: Sequence[float], setpoints: Sequence[float], loose: bool
+        self,
+        held: list[float],
+        signals: Sequence[float],
+        setpoints: Sequence[float],
+        loose: bool,
+        ranges: Sequence[Band] = (),
     ) -> Target | None:
-        """None if there is no steady state, or it is not found yet. A `loose` one stays near to `held`."""
+        """None if there is no steady state, or it is not found yet. A `loose` one stays near to `held`.
+
+        `ranges` take the place of the drives' own.
+        """
+        self._ranges = ranges or self._problem.ranges
         last, present = self._search, _Search(self._filter.state, held, [1.0] * len(held), [0.0] * len(held))
         if last and loose:
             last.drives = list(held)
@@ -125,7 +136,7 @@ class SteadyTarget:
             gains.append([gain / port.scale for gain in by_drive])
         ranges = []
         for (low, high), value, stride, span in zip(
-            problem.ranges, search.drives, search.strides, problem.spans, strict=True
+            self._ranges, search.drives, search.strides, problem.spans, strict=True
         ):
             within = min(max(value, low), high)
             ranges.append((max(low, within - stride * span), min(high, within + stride * span)))

@@ -53,7 +53,8 @@ class LinearPredictor:
         else:
             loaded = Loaded(model, None, np.zeros((model.drives, 0)))
         self._settling = loaded.settling(model) if model.stable else None
-        self._model, self._correction = model, _ = loaded.model, loaded.gain
+        self._model = model = loaded.model
+        self._correction = loaded.gain
         order = len(model.transition)
         self._taps = model.taps.transpose(1, 0, 2).reshape(order, -1)
         self._readout = model.readout[: self._measures]

@@ -12,6 +12,7 @@ from controllers.interface import Matrix
 from controllers.models.linear import LinearModel
 
 _DISTINCT = 1e-4  # of the strongest direction of the gain: a weaker one is taken to be beyond the drives
+_APART = 1e-6
 _LEAK = 1e-8  # a period. Elements that share an integrator have a copy each, which only this tells apart
 
 
@@ -64,6 +65,10 @@ def load_filter(
 def load_observer(model: LinearModel, pole: float) -> Loaded:
     """For one drive and measure, without process noise: it mirrors each slow mode into a circle."""
     path, radius = model.drive_path().with_loads(), np.sqrt(max(pole, 0.25))
+    while (
+        np.abs(np.abs(np.linalg.eigvals(path.transition)) / radius - 1) < _APART / 2
+    ).any() and radius < 1 - _APART:
+        radius *= 1 - _APART  # a mode on the circle is its own mirror image, and the equation has no solution
     gain = np.zeros((len(model.transition) + 1, 1))
     gain[np.append(model.driven_states(), True)] = kalman_gain(
         path.transition / radius, path.readout[:1], np.zeros_like(path.transition)

@@ -180,3 +180,38 @@ def test_of_two_drives_that_would_do_the_plan_ends_on_the_cheaper():
     law = PLAIN | {"move_weights": {"u1": "10 %", "u2": "90 %"}}
     values, drives, _ = close(law, [[(1, 5, 0), (2, 5, 0)]], [0.1], 60)
     assert (*values[-1], *drives[-1]) == pytest.approx([0.1, 0.1, 0], abs=1e-4)
+
+
+@pytest.mark.parametrize(
+    ("law", "rows", "setpoints"),
+    [
+        ({"rest_at": {"u1": 0}}, [[(1, 2, 0), (2, 6, 2)]], [1]),
+        ({}, [[(1, 5, 0), (2, 6, 1)], [(1, 4, 0), (-1, 6, 0)]], [1, -0.2]),
+    ],
+    ids=["a spare one", "a lesser measure's"],
+)
+def test_another_drive_makes_up_for_one_that_within_holds_back(law, rows, setpoints):
+    measures = {f"y{i + 1}": (value, -9, 9) for i, value in enumerate(setpoints)}
+    context = wide_loop(1.0, measures, {"u1": (-1, 1), "u2": (-1, 1)}, (), 0.1)
+    narrowed = {"limits": replace(context.limits, upper=np.array([1, 0.2]))}
+    law = build(PLAIN | law, matrix(rows), context)
+    values, drives, last = run_wide(law, Lags(rows), context, 80, None, lambda k: narrowed)
+    assert (values[-1, 0], *drives[-1]) == pytest.approx([1, 0.6, 0.2], abs=2e-3)
+    assert last.reachable is None  # the bound moves, so it says nothing of where the plant can rest
+
+
+def test_a_limit_with_no_steady_gain_does_not_move_the_target():
+    washout = {"numerator": [3, 0], "denominator": [7, 8, 1]}
+    model = {"kind": "transfer-matrix", "elements": [[{"gain": 1, "time_constants": [5]}], [washout]]}
+    context = wide_loop(1.0, {"y1": (0.3, -9, 9), "y2": (0, -9, 9)}, {"u": (-1, 1)})
+    law = build(PLAIN | {"weights": {"y2": 0}, "state_limits": {"y2": {"high": 0.5}}}, model, context)
+    seen = Observation(np.array([0.3, 0.6]), context.setpoint, time_limit=0)
+    law.start(seen, np.zeros(1))
+    assert law.propose(seen).output == pytest.approx([0])
+
+
+def test_a_load_time_of_half_the_lag_removes_a_load():
+    context, model = loop(), {"kind": "transfer-function", "gain": -2, "time_constants": 10, "delay": 2.5}
+    plant = Linear([-2], [10, 1], delay=2.5, load=lambda k: 0.1)
+    drives = run(build(PLAIN | {"load_time": 5}, model, context), plant, context, 80)[1]
+    assert drives[-1] == pytest.approx(-0.1, abs=1e-3)
