@@ -133,7 +133,9 @@ class Planner:
             # Only what has taken the last plan by surprise: an excess that it was avoiding stays avoided.
             limited = bands[:, -len(easing) :]
             excess = limited - posed.program.matrix[-len(easing) :].dot(layout.a_period_on.dot(planned))
-            limited -= np.minimum(np.maximum(excess, _LEAST_EASED), _MOST_EASED) * easing
+            below, above = excess.tolist()
+            if max(below) > 0 or min(above) < 0:
+                limited -= np.minimum(np.maximum(excess, _LEAST_EASED), _MOST_EASED) * easing
         return self._solver.solve(posed.program, bands, share_of_time * observation.time_limit) * layout.spans
 
     def adopt(self, moves: Vector, base: Vector, held: Vector) -> Vector:

@@ -74,7 +74,7 @@ class TargetProblem:
         bounds = sorted((each for each in aims.bounds if each.at_rest), key=lambda each: -each.weight)
         self._limited = [(each.low, each.high) for each in bounds]
         self._quantities = [*(each.quantity for each in bounds), *aims.ranked]
-        self._negligible = [each.negligible for each in bounds] + [0.0] * len(aims.ranked)
+        self._negligible = list(enumerate(each.negligible for each in bounds))
         self._resting = [(value, value) for value in aims.resting.values()]
         self._own_slopes = np.diag(self.spans).tolist()
 
@@ -89,10 +89,10 @@ class TargetProblem:
         """`ranges` take the place of the drives' own."""
         aims, own, count = self._aims, self._own_slopes, len(drives)
         # A limit that no drive can help to keep must not throw one to the end of its range.
-        slopes = [
-            gains[each] if not least or max(map(abs, gains[each])) > least else [0.0] * count
-            for each, least in zip(self._quantities, self._negligible, strict=True)
-        ]
+        slopes = [gains[each] for each in self._quantities]
+        for rank, least in self._negligible:
+            if -least <= min(slopes[rank]) and max(slopes[rank]) <= least:
+                slopes[rank] = [0.0] * count
         found = in_order_of_rank(
             [
                 *drives,
