@@ -43,7 +43,7 @@ class Eldmc:
         self._gains = (model.gain()[:, : model.drives] * spans).tolist() if model.stable else None
         _check(tuning, self._gains, self._effect * np.repeat(spans, tuning.moves))
         measured = range(self._measures if grid.blocked else 0)
-        leads = [leads_for(model, each, steps[each].tolist(), spans) for each in measured]
+        leads = [leads_for(model, each, steps[each].tolist(), spans, grid.early) for each in measured]
         self._planner = Planner(self._effect, limits, tuning, solver, leads)
 
     def start(self, observation: Observation, output: Vector) -> None:

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass, field
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -14,11 +15,9 @@ from controllers.eldmc.target import Aims, drive_spans
 from controllers.interface import Limits, Matrix, Vector
 
 _FAINTEST = 1e-6  # of an effect at the operating point: less is not scaled up any further
-_END_PRICE = 10.0  # times that of a like error through the whole plan
+_END_PRICE = 2.0  # times that of a like error through the whole plan
 _EASING, _FIRM_GRIP = 0.9, 0.4
-_LEAST_USE = (
-    0.01  # a drive that serves only a limit is priced as if it had this share of the best one's effect
-)
+_LEAST_USE = 0.01  # of the best drive's effect: what one that serves only a limit is priced by
 
 
 class MoveWeights(NamedTuple):
@@ -43,10 +42,13 @@ class Tuning:
     """Of a Kalman filter for that load, in place of the pole."""
     blocks: tuple[int, int] | None = None
     """The periods of the first block and of the whole plan. Then `horizon` counts points, not periods."""
+    slow_drives: bool = False
+    """There is a move limit, so a plan with limits must know how long it takes to brake within a block."""
 
-    @property
+    @cached_property
     def moves(self) -> int:
-        return len(self.move_weights[0].each)
+        """Of each drive. Any that are added within the first block weigh as its own does."""
+        return len(self.grid.starts)
 
     @property
     def loose_end(self) -> bool:
@@ -54,10 +56,17 @@ class Tuning:
         return self.end_condition and len(self.move_weights) > len(self.aims.ranked) + len(self.aims.resting)
 
     @property
+    def yielding_end(self) -> bool:
+        """The end condition has a price, so that a limit can outrank it."""
+        return self.end_condition and self.aims.limited
+
+    @cached_property
     def grid(self) -> Grid:
+        moves = len(self.move_weights[0].each)
         if self.blocks:
-            return Grid.in_blocks(self.moves, self.horizon, *self.blocks)
-        return Grid.every_period(self.moves, self.horizon)
+            grid = Grid.in_blocks(moves, self.horizon, *self.blocks)
+            return grid.with_early_points(self.slow_drives) if self.aims.limited else grid
+        return Grid.every_period(moves, self.horizon)
 
 
 class Posed(NamedTuple):
@@ -76,7 +85,7 @@ class Posed(NamedTuple):
 
 class Layout:
     """The rows come in groups that share a band: each drive's levels and its last one, each row of a
-    loose end condition, each controlled measure's points, and each limit's.
+    yielding and of a loose end condition, each controlled measure's points, and each limit's.
 
     Solvers' tolerances are absolute, so all is in shares of a drive's span, or of the largest effect of one.
     """
@@ -93,7 +102,8 @@ class Layout:
         self._max_move = travel.ravel() / self.spans
         self.watched = np.array([*aims.ranked, *(bound.quantity for bound in aims.bounds)])
         """The quantity behind each group of points."""
-        sizes = [moves - 1, 1] * len(spans) + [1] * ends + [points] * len(self.watched)
+        yielding = len(spans) * tuning.yielding_end
+        sizes = [moves - 1, 1] * len(spans) + [1] * (yielding + ends) + [points] * len(self.watched)
         self.groups = np.repeat(np.arange(len(sizes)), sizes)
         self.first_point = len(self.groups) - points * len(self.watched)
         self.easing = np.ravel(
@@ -106,16 +116,17 @@ class Layout:
             sooner += np.diag(shares, 1) - np.diag(np.append(0.0, shares))
         self.a_period_on: Matrix = block_diag(*[sooner] * len(spans)) / self.spans
         """From the moves that a plan has left to the program's that have the same effect."""
-        self._levels = block_diag(*[np.tri(moves)] * len(spans))
-        # A loose end is priced and not hard, as a move limit may put it out of reach.
-        self._fixed_prices = np.repeat(
-            [math.inf, _END_PRICE * grid.error_weights.sum()], [len(self.spans), ends]
-        )
-        self._fixed_scales = np.append(self.spans, np.ones(ends))
-        self._point_weights = grid.error_weights
+        levels = block_diag(*[np.tri(moves)] * len(spans))
+        self._levels = np.vstack([levels, levels[moves - 1 :: moves][:yielding]])
+        self._hard, self._ends = np.full(len(levels), math.inf), np.ones(yielding + ends)
+        self._end_price = _END_PRICE * grid.error_weights.sum()
+        self._fixed_scales = np.concatenate([self.spans, spans[:yielding], np.ones(ends)])
+        self._error_weights = grid.error_weights
+        self._limit_prices = np.ravel([each.weight * grid.limit_weights for each in aims.bounds])
         self._weights = np.pad(aims.weights, (0, len(effect) - len(aims.weights)))
         self._relative = np.array([[each.relative] for each in tuning.move_weights])
-        self._move_weights = np.array([each.each for each in tuning.move_weights], dtype=float)
+        written = np.array([each.each for each in tuning.move_weights], dtype=float)
+        self._move_weights = np.pad(written, ((0, 0), (moves - written.shape[1], 0)), "edge")
         self._spans = spans
         self._faintest = _FAINTEST * self._reaches(effect)
         for each in aims.bounds:  # where the reagents are spent, nothing may have an effect on it
@@ -129,9 +140,12 @@ class Layout:
         unit = uses.max()
         uses = np.maximum(uses / unit, _LEAST_USE)
         errors = [aims.weights[each] * reach[each] / unit for each in aims.ranked]
+        moves = self._move_weights * np.where(self._relative, uses[:, None], self._spans[:, None] / unit)
         prices = [
-            self._fixed_prices,
-            *(price * self._point_weights for price in (*errors, *(bound.weight for bound in aims.bounds))),
+            self._hard,
+            self._ends * (self._end_price + moves.max()),
+            *(price * self._error_weights for price in errors),
+            self._limit_prices,
         ]
         scaled = self.spans / reach[:, None, None]
         program = Program(
@@ -143,12 +157,10 @@ class Layout:
                 ]
             ),
             np.concatenate(prices),
-            (
-                self._move_weights * np.where(self._relative, uses[:, None], self._spans[:, None] / unit)
-            ).ravel(),
+            moves.ravel(),
             self._max_move,
         )
-        scales = np.concatenate([self._fixed_scales, reach[watched].repeat(len(self._point_weights))])
+        scales = np.concatenate([self._fixed_scales, reach[watched].repeat(len(self._error_weights))])
         return Posed(effect, program, scales, reach, scaled, ends)
 
     def _reaches(self, effect: Matrix) -> Matrix:

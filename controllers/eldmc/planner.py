@@ -34,6 +34,7 @@ class Planner:
         self._limits = self._own_limits = limits
         self._tuning, self._solver, self._leads = tuning, solver, leads
         self._loose_end = LooseEnd(tuning.aims, drive_spans(limits)) if tuning.loose_end else None
+        self._yielding_end = tuning.yielding_end
         ends = self._loose_end.unknown if self._loose_end else []
         self._layout = Layout(effect, limits, tuning, len(ends))
         self._posed = self._first_posed = self._layout.pose(effect, ends)
@@ -166,6 +167,7 @@ class Planner:
         loose = self._loose_end is not None and target is not None and target.in_reach
         limits = self._limits
         bands: list[Band] = []
+        yielding: list[Band] = []
         ends = zip(base, limits.lower.tolist(), limits.upper.tolist(), self._layout.travel, strict=True)
         for drive, (start, lower, upper, travel) in enumerate(ends):
             down, up = lower - start, upper - start
@@ -175,15 +177,23 @@ class Planner:
             if target and self._tuning.end_condition and (not loose or drive in self._tuning.aims.resting):
                 total = min(max(target.drives[drive] - start, down, -travel), up, travel)
                 last = (total, total)
-            bands += [(down, up), last]
-        return bands + (self._loose_end.bands(target if loose else None, base) if self._loose_end else [])
+            if self._yielding_end:
+                yielding.append(last)
+            bands += [(down, up), (down, up) if self._yielding_end else last]
+        return (
+            bands
+            + yielding
+            + (self._loose_end.bands(target if loose else None, base) if self._loose_end else [])
+        )
 
 
 def levels_after(moves: Vector, base: Vector) -> Matrix:
     return np.asarray(base[:, None] + np.add.accumulate(moves.reshape(len(base), -1), 1))
 
 
-def leads_for(model: LinearModel, output: int, steps: Sequence[int], spans: Sequence[float]) -> list[float]:
+def leads_for(
+    model: LinearModel, output: int, steps: Sequence[int], spans: Sequence[float], early: int
+) -> list[float]:
     """Each point looks ahead by a little less than itself, as the drive will not really rest in a block."""
-    shortfall = model.strongest_path(output, steps[0], spans).ramp_shortfall(steps[0] - 1)
+    shortfall = model.strongest_path(output, steps[early], spans).ramp_shortfall(steps[early] - 1)
     return [step - shortfall for step in steps]

@@ -117,6 +117,7 @@ class EldmcSpec(AimSpec):
             None if self.load_time is None else math.exp(-loop.period / max(self.load_time, loop.period)),
             load_periods(self.load_filter, loop),
             self.blocks.periods(loop) if self.blocks else None,
+            bool(np.isfinite(loop.limits.max_move).any()),
         )
         with np.errstate(all="ignore"):  # a model that runs away is refused below
             effect = np.nan_to_num(effect_of(model, tuning, steps_for(model, tuning, further)), nan=1)

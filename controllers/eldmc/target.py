@@ -43,6 +43,11 @@ class Aims:
     rest_periods: float | None = None
     """The time constant with which it goes there. By default as long as the plan."""
 
+    @property
+    def limited(self) -> bool:
+        """There are limits that outrank the set points."""
+        return any(each.at_rest for each in self.bounds)
+
 
 class Target(NamedTuple):
     drives: list[float]

@@ -62,7 +62,10 @@ class NonlinearEldmc:
         if grid.blocked:
             late = replace(model, output_delay=estimator.delay * model.period).linearised(point)
             steps = [self._prediction_ticks - grid.points[-1] + point for point in grid.points]
-            leads = [leads_for(late, measure, steps, problem.spans) for measure in range(self._measures)]
+            leads = [
+                leads_for(late, measure, steps, problem.spans, grid.early)
+                for measure in range(self._measures)
+            ]
         self._planner = Planner(effect, limits, tuning, solver, leads)
 
     def retuned_from(self, previous: "NonlinearEldmc") -> bool:

@@ -105,5 +105,10 @@ class NonlinearEldmcSpec(AimSpec):
         settles = len(without_idle_modes(model.continuous(point)).a) == len(point.state)
         weights = move_weights_for(self.move_weights, _MOVE_WEIGHT, moves, loop)
         return Tuning(
-            horizon, weights, settles, aims, blocks=self.blocks.periods(loop) if self.blocks else None
+            horizon,
+            weights,
+            settles,
+            aims,
+            blocks=self.blocks.periods(loop) if self.blocks else None,
+            slow_drives=bool(np.isfinite(loop.limits.max_move).any()),
         )

@@ -105,3 +105,68 @@ def test_the_ends_of_a_limit_that_nothing_reads_both_have_a_unit_or_neither():
     law = PLAIN | {"state_limits": {"temperature": {"low": "100 degC", "high": 445}}}
     with pytest.raises(SettingError, match="only one end has a unit"):
         build(law, {"kind": "exothermic-cstr"}, context)
+
+
+class Jacketed:
+    """A -> B in 2 L, fed with 4 mol/L at 20 degC. The drives are in L/s and K."""
+
+    def __init__(self, heat, state):
+        self.heat, self.state, self.hottest = heat, np.array(state), 0.0
+        self.model = {
+            "kind": "reaction-network",
+            "volume": 0.002,
+            "feed": {"A": 4},
+            "feed_flow": 3e-6,
+            "feed_temperature": 293.15,
+            "reactions": {
+                "main": {
+                    "equation": "A ->",
+                    "rate_constant": 2.24e9,
+                    "activation_energy": 75e3,
+                    "reaction_heat": 1e3 * heat,
+                }
+            },
+            "jacket": {"heat_transfer": 0.03, "temperature": 290},
+            "input": ["feed_flow", "jacket_temperature"],
+            "output": "A",
+        }
+
+    def rates(self, state, flow, jacket):
+        reacting, dilution = 2.24e9 * np.exp(-75e3 / (8.314463 * state[1])) * state[0], flow / 0.002
+        warming = (self.heat * reacting + 0.015 * (jacket - state[1])) / 4.18
+        return np.array([dilution * (4 - state[0]) - reacting, dilution * (293.15 - state[1]) + warming])
+
+    def read(self):
+        return self.state[:1]
+
+    def step(self, drives, k):
+        self.state = runge_kutta(lambda x: self.rates(x, *drives), self.state, 5, 2)
+        self.hottest = max(self.hottest, self.state[1])
+
+    def run(self, law, setpoint, outputs):
+        drives = {"feed": (0, 7e-6), "jacket": (258, 363)}
+        context = wide_loop(5.0, {"a": (1.2, 0, 4)}, drives, ["temperature"], np.array([3.3e-7, 3]))
+        law = law | {
+            "state_limits": {"temperature": {"high": 333}},
+            "estimator": {"noise": {"temperature": 0.1}},
+        }
+
+        def sensors(k):
+            return {"setpoint": np.array([setpoint]), "states": {"temperature": self.state[1]}}
+
+        run_wide(build(law, self.model, context), self, context, 70, outputs, sensors)
+
+
+def test_a_limit_outranks_an_end_condition_that_the_move_limits_keep_far_off():
+    plant = Jacketed(200, [1.2, 331.0])
+    flow = -0.002 * plant.rates(plant.state, 0, 0)[0] / 2.8
+    jacket = -plant.rates(plant.state, flow, 0)[1] * 4.18 / 0.015
+    plant.run({"kind": "nonlinear-eldmc", "rest_at": {"feed": 4e-6}}, 0.04, [flow, jacket])
+    assert plant.hottest < 333.5
+    assert plant.state[0] < 0.9
+
+
+def test_a_limit_is_judged_within_a_first_block_that_is_longer_than_an_ignition():
+    plant = Jacketed(100, [4.0, 293.15])
+    plant.run(BLOCKS | {"blocks": {"first": 250, "span": 2000}}, 1.2, [0, 293.15])
+    assert 320 < plant.hottest < 338
