@@ -15,9 +15,8 @@ from controllers.models.linear import LinearModel
 
 _LONGEST_PLAN = 200  # periods that are kept, for when the solver fails
 _SAME_EFFECT = 0.02  # of the largest. Within it the solver keeps its matrix, and with that its factors
-_SLIGHT = np.array(
-    [[0.0, 0.015], [-0.015, 0.0]]
-)  # an excess, below and above, as a share of the drives' reach
+_SLIGHT = 0.015  # an excess, as a share of the drives' reach
+_LEAST_EASED, _MOST_EASED = np.array([[0.0], [-_SLIGHT]]), np.array([[_SLIGHT], [0.0]])  # below and above
 
 
 class Planner:
@@ -35,6 +34,7 @@ class Planner:
         self._limits = self._own_limits = limits
         self._tuning, self._solver, self._leads = tuning, solver, leads
         self._loose_end = LooseEnd(tuning.aims, drive_spans(limits)) if tuning.loose_end else None
+        self._yielding_end = tuning.yielding_end
         ends = self._loose_end.unknown if self._loose_end else []
         self._layout = Layout(effect, limits, tuning, len(ends))
         self._posed = self._first_posed = self._layout.pose(effect, ends)
@@ -43,6 +43,7 @@ class Planner:
         self._returns = Returns(tuning.aims, limits, tuning.grid.points[-1])
         starts = tuning.grid.starts
         self._move_at = np.searchsorted(starts, range(min(starts[-1] + 1, _LONGEST_PLAN)), "right") - 1
+        self._differences = np.eye(tuning.moves) - np.eye(tuning.moves, k=1)
         self._levels: Matrix | None = None
         """Drives x moves: the outputs of the last solution."""
         self._age = 0
@@ -58,6 +59,15 @@ class Planner:
         self._age += observation.elapsed
         return np.minimum(np.maximum(held, limits.lower), limits.upper)
 
+    def ranges_barring(self, target: Target | None) -> list[Band]:
+        """This period's, if they keep a drive from the target: the other drives must then make up for it."""
+        limits = self._limits
+        if limits is self._own_limits or target is None or len(target.drives) == 1:
+            return []
+        ranges = list(zip(limits.lower.tolist(), limits.upper.tolist(), strict=True))
+        clear = all(low <= at <= high for at, (low, high) in zip(target.drives, ranges, strict=True))
+        return [] if clear else ranges
+
     def rest_of_plan(self, base: Vector) -> Matrix:
         """Drives x moves: the outputs that the last plan has to come. A block begins anew each period."""
         moves = self._tuning.moves
@@ -69,6 +79,9 @@ class Planner:
             if passed
             else self._levels
         )
+
+    def moves_to(self, levels: Matrix, base: Vector) -> Vector:
+        return np.asarray((levels - base[:, None]).dot(self._differences).ravel())
 
     def effect_near(self, effect: Matrix) -> Matrix:
         """The dynamic matrix that the next solve will use: this one, or the last if it is much the same."""
@@ -85,11 +98,12 @@ class Planner:
         observation: Observation,
         unmoved: Matrix,
         base: Vector,
+        planned: Vector,
         setpoints: Sequence[float],
         target: Target | None,
         share_of_time: float = 1.0,
     ) -> Vector:
-        """The best moves from `base`. `unmoved` is the prediction without them."""
+        """The best moves from `base`. `unmoved` is the prediction without them; `planned` are the last."""
         if observation.time_limit <= 0:
             raise SolveLate
         loose_end = self._loose_end
@@ -117,8 +131,12 @@ class Planner:
         bands[:, layout.first_point :] -= path.ravel()
         bands /= posed.scales
         if len(easing := layout.easing):
+            # Only what has taken the last plan by surprise: an excess that it was avoiding stays avoided.
             limited = bands[:, -len(easing) :]
-            limited -= np.minimum(np.maximum(limited, _SLIGHT[:, :1]), _SLIGHT[:, 1:]) * easing
+            excess = limited - posed.program.matrix[-len(easing) :].dot(layout.a_period_on.dot(planned))
+            below, above = excess.tolist()
+            if max(below) > 0 or min(above) < 0:
+                limited -= np.minimum(np.maximum(excess, _LEAST_EASED), _MOST_EASED) * easing
         return self._solver.solve(posed.program, bands, share_of_time * observation.time_limit) * layout.spans
 
     def adopt(self, moves: Vector, base: Vector, held: Vector) -> Vector:
@@ -149,6 +167,7 @@ class Planner:
         loose = self._loose_end is not None and target is not None and target.in_reach
         limits = self._limits
         bands: list[Band] = []
+        yielding: list[Band] = []
         ends = zip(base, limits.lower.tolist(), limits.upper.tolist(), self._layout.travel, strict=True)
         for drive, (start, lower, upper, travel) in enumerate(ends):
             down, up = lower - start, upper - start
@@ -158,15 +177,23 @@ class Planner:
             if target and self._tuning.end_condition and (not loose or drive in self._tuning.aims.resting):
                 total = min(max(target.drives[drive] - start, down, -travel), up, travel)
                 last = (total, total)
-            bands += [(down, up), last]
-        return bands + (self._loose_end.bands(target if loose else None, base) if self._loose_end else [])
+            if self._yielding_end:
+                yielding.append(last)
+            bands += [(down, up), (down, up) if self._yielding_end else last]
+        return (
+            bands
+            + yielding
+            + (self._loose_end.bands(target if loose else None, base) if self._loose_end else [])
+        )
 
 
 def levels_after(moves: Vector, base: Vector) -> Matrix:
     return np.asarray(base[:, None] + np.add.accumulate(moves.reshape(len(base), -1), 1))
 
 
-def leads_for(model: LinearModel, output: int, steps: Sequence[int], spans: Sequence[float]) -> list[float]:
+def leads_for(
+    model: LinearModel, output: int, steps: Sequence[int], spans: Sequence[float], early: int
+) -> list[float]:
     """Each point looks ahead by a little less than itself, as the drive will not really rest in a block."""
-    shortfall = model.strongest_path(output, steps[0], spans).ramp_shortfall(steps[0] - 1)
+    shortfall = model.strongest_path(output, steps[early], spans).ramp_shortfall(steps[early] - 1)
     return [step - shortfall for step in steps]

@@ -93,7 +93,7 @@ class EldmcSpec(AimSpec):
         return self
 
     def build(self, loop: LoopContext, models: Mapping[str, ModelSpec]) -> Controller:
-        from controllers.eldmc.fit import linear_model, require_effects, require_sight
+        from controllers.eldmc.fit import linear_model, require_effects, require_grip, require_sight
         from controllers.eldmc.law import Eldmc, effect_of, steps_for
         from controllers.eldmc.layout import Tuning
 
@@ -117,14 +117,12 @@ class EldmcSpec(AimSpec):
             None if self.load_time is None else math.exp(-loop.period / max(self.load_time, loop.period)),
             load_periods(self.load_filter, loop),
             self.blocks.periods(loop) if self.blocks else None,
+            bool(np.isfinite(loop.limits.max_move).any()),
         )
         with np.errstate(all="ignore"):  # a model that runs away is refused below
-            require_sight(
-                np.nan_to_num(effect_of(model, tuning, steps_for(model, tuning, further)), nan=1),
-                model,
-                tuning,
-                loop,
-            )
+            effect = np.nan_to_num(effect_of(model, tuning, steps_for(model, tuning, further)), nan=1)
+            require_sight(effect, model, tuning, loop)
+            require_grip(effect, tuning, loop, self.state_limits)
         with setting("model"):
             return Eldmc(model, loop.limits, tuning, self._solver(), further)
 
