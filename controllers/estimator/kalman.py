@@ -15,7 +15,6 @@ from controllers.estimator.past import Past, Period
 from controllers.estimator.rest import Start, resting_state
 from controllers.estimator.sensors import Sensors
 from controllers.interface import Estimate, Matrix, Observation, Vector
-from controllers.models.idle import without_idle_modes
 from controllers.models.integration import Rates, State, with_drift
 from controllers.models.physical import OperatingPoint, PhysicalModel, Port, Spans, in_periods
 from controllers.models.reactor import Reactor, units_of
@@ -48,9 +47,9 @@ class KalmanFilter:
             for port in (model.outputs + model.measured_states if slow else ())
         }
         self._process = process = Process(self.model, point, noise, self.delay, ranges, slow)
-        # A batch is emptied and charged unseen, and a sample says how far it has got.
-        self._tracks = bool(slow) and len(without_idle_modes(self.model.continuous(point)).a) == process.order
-        self._start = Start(self.model, point, {name: ranges[name] for name in slow if self._tracks})
+        self._start = Start(self.model, point, {name: ranges[name] for name in slow})
+        # A batch is emptied and charged unseen.
+        self._tracks = bool(slow) and self._start.settles(point.state, point.signals)
         self._sensors = sensors = Sensors(process, self.delay, inputs)
         self._past = Past(self._advance, sensors.oldest, model.period) if sensors.oldest else None
         self._learner = Learner(process, point, learning) if learning else None
@@ -114,7 +113,12 @@ class KalmanFilter:
             self.history.commit(acted)
             self.observe(observation, learns=False)
         else:
-            self._begin(observation, acted)
+            try:
+                self._begin(observation, acted)
+                # With the feed off, nothing says what the tank holds.
+                self._has_begun = self._has_begun and self._start.settles(self.state, self._signals)
+            except _BREAKDOWN:
+                self._has_begun = False
         self._tracked = self._has_begun
         return self.estimates() if self._has_begun else {}
 

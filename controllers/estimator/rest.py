@@ -3,13 +3,17 @@
 import math
 from collections.abc import Collection, Mapping, Sequence
 
+import numpy as np
+
 from controllers.estimator.noise import Doubt
 from controllers.models import steady
 from controllers.models.matching import state_showing
 from controllers.models.physical import OperatingPoint, PhysicalModel
 from controllers.models.reactor import value_of
+from controllers.models.slopes import Slopes
 
 _OF_VALUE, _OF_RANGE = 0.1, 0.05  # a misfit within both is an ordinary error of the model's
+_STILL = 1e-6  # 1/s
 
 
 class Start:
@@ -19,11 +23,16 @@ class Start:
         self, model: PhysicalModel, point: OperatingPoint, ranges: Mapping[str, Sequence[float]]
     ) -> None:
         """`ranges` are the analysers'."""
-        self._point, self._ranges = point, ranges
+        self._reactor, self._point, self._ranges = model.reactor, point, ranges
         self._fixing = {"temperature", model.outputs[0].name}
 
     def is_fixed_by(self, names: Collection[str]) -> bool:
         return not self._fixing.isdisjoint(names)
+
+    def settles(self, state: Sequence[float], signals: Sequence[float]) -> bool:
+        """Whether the contents forget their past there. Those of a batch do not."""
+        slopes = Slopes(self._point, ()).at(self._reactor.rates, state, signals)
+        return bool(np.abs(np.linalg.eigvals(slopes)).min() > _STILL * self._reactor.TIME_UNIT)
 
     def believed(
         self,
@@ -38,10 +47,12 @@ class Start:
         A sample far from where the prompt readings put the reactor is stale, or else the model is wrong.
         Until the next one tells, the value between them that asks least of the drives is taken.
         """
-        readings, doubts = {**prompt, **samples}, {}
+        readings, doubts = {**prompt, **samples}, dict[str, Doubt]()
         if not (self._ranges and self.is_fixed_by(prompt)):
             return readings, doubts
         reactor, point, state = model.reactor, self._point, resting_state(model, prompt, signals)
+        if not self.settles(state, signals):
+            return readings, doubts
         aims = {port.name: port.to_model(it) for port, it in zip(model.outputs, setpoints, strict=True)}
         for name, (low, high) in self._ranges.items():
             modelled = value_of(reactor, name, state, signals)

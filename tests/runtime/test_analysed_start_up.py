@@ -153,6 +153,19 @@ def test_the_estimate_goes_on_through_a_trip():
     assert hand.ticks(20, tc=40.0)[-1].loops["conc"].estimates["A"].value > 0.6
 
 
+def test_a_tank_that_is_not_fed_is_not_followed():
+    feed = {"device": "plc", "table": "input", "address": 4, "type": "float32", "unit": "mL/min"}
+    hand = HandScan(
+        rig_of(
+            merged(
+                RIG, {"inputs": {"feed": feed}, "loops": {"conc": {"disturbances": {"feed_flow": "feed"}}}}
+            )
+        )
+    )
+    assert [bool(hand.tick(feed=flow).loops["conc"].estimates) for flow in (0, 100, 0)] == [False, True, True]
+    assert not hand.record.alarms
+
+
 def test_a_first_entry_is_set_beside_the_estimate():
     hand = by_hand()
     assert "Enter a result" in hand.tick(AUTO).replies[0].message
