@@ -147,7 +147,7 @@ def test_a_bad_model_is_refused_without_a_loop(model, key, cause):
 @pytest.mark.parametrize(
     ("wiring", "cause"),
     [
-        ({"units": ("K", "%")}, "'drive' cannot be the model's heat"),
+        ({"units": ("K", "%")}, "no `input:`, so 'drive' is taken for its heat"),
         ({"disturbances": {"feed_temp": "K"}}, "Did you mean 'feed_temperature'"),
         ({"states": {"level": ""}}, "no such state"),
         ({"setpoint": -5}, "no steady state"),
