@@ -8,8 +8,10 @@ from functools import partial
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from controllers.estimator.balances import readout
+from controllers.estimator.curves import Curve, step_to
 from controllers.estimator.noise import Noise
 from controllers.interface import Matrix, Vector
 from controllers.models.integration import Rates, State, with_drift
@@ -21,7 +23,7 @@ Row = list[tuple[int, float]]
 """The places in the estimate that a reading shows, each with its weight."""
 Reading = tuple[str, Row, float]
 """Of the quantity with that name, in the model's units."""
-_MOST_WIDENINGS = 12
+_LEAST_SAY = 0.01  # of an output's uncertainty: a state with less does not tell where it is on its curve
 _SHORT = 32
 _KNOWN_AT_START = 0.05  # of the widest: about what a drift does between two samples
 _NEAR = partial(math.isclose, rel_tol=2e-4)  # a tenth of a kelvin, or half a per cent in a rate
@@ -48,32 +50,71 @@ class Belief:
     """The recent mean of the drifts, for learning."""
     linearised: _Linearised | None = None
     """It only carries the covariance, so it serves for as long as the reactor stays where it was."""
+    curves: Mapping[int, Curve] = field(default_factory=dict)
+    """By place, for the computed outputs of which `estimate` has the tangent."""
 
     def copy(self) -> "Belief":
         return replace(self, estimate=self.estimate.copy(), covariance=self.covariance.copy())
 
     def shown(self, row: Row) -> float:
-        return sum(weight * self.estimate.item(place) for place, weight in row)
+        """What that reading should be."""
+        if self.curves:
+            with suppress(ArithmeticError, ValueError):
+                return self._on_curves(row, [self.estimate.item(place) for place, _ in row])
+        return self._linear(row)
 
     def correct(self, row: Row, reading: float, noise: float) -> None:
-        if len(row) == 1:
+        if self.curves and all(place in self.curves for place, _ in row):
+            with suppress(ArithmeticError, ValueError):  # the search may leave the range where it is defined
+                row, reading = self._straightened(row, reading, noise)
+        if len(row) == 1 and row[0][1] == 1:
             place = row[0][0]
             shared, shown = self.covariance[place], self.estimate.item(place)
             variance = shared.item(place)
         else:
-            shared, shown = np.sum([weight * self.covariance[at] for at, weight in row], 0), self.shown(row)
+            shared = np.sum([weight * self.covariance[at] for at, weight in row], 0)
+            shown = self._linear(row)
             variance = sum(weight * shared.item(at) for at, weight in row)
         spread = math.sqrt(abs(variance) + noise**2)
         scaled = shared / spread
         self.estimate += scaled * ((reading - shown) / spread)
         self.covariance -= scaled[:, None] * scaled
 
+    def _linear(self, row: Row) -> float:
+        return sum(weight * self.estimate.item(place) for place, weight in row)
+
+    def _on_curves(self, row: Row, tangents: Sequence[float]) -> float:
+        return sum(
+            weight * self.curves.get(place, float)(tangent)
+            for (place, weight), tangent in zip(row, tangents, strict=True)
+        )
+
+    def _straightened(self, row: Row, reading: float, noise: float) -> tuple[Row, float]:
+        """The same reading, linearised where the curve gives it. Unchanged if the curve never does."""
+        now = [self.estimate.item(place) for place, _ in row]
+        spreads = [math.sqrt(abs(self.covariance.item(place, place))) for place, _ in row]
+        whole = sum(weight * spread for (_, weight), spread in zip(row, spreads, strict=True))
+
+        def moved(step: float) -> list[float]:
+            return [value + step * spread / whole for value, spread in zip(now, spreads, strict=True)]
+
+        step = step_to(lambda step: reading - self._on_curves(row, moved(step)), noise)
+        if step is None:
+            return row, reading
+        there = moved(step)
+        local = [
+            (place, weight * self.curves[place].steepness(tangent))
+            for (place, weight), tangent in zip(row, there, strict=True)
+        ]
+        level = sum(weight * tangent for (_, weight), tangent in zip(local, there, strict=True))
+        return (local, level) if math.isfinite(level) else (row, reading)
+
 
 class Process:
     """dx/dt = rates(x, signals) + drift, where drifts, unmeasured signals and biases are random walks.
 
     The computed outputs that are read, and each measure's past values as far back as its delay, are part of
-    the estimate. Every reading is then linear in it, and a late one corrects the present by covariance.
+    the estimate. A late reading then corrects the present by covariance.
     """
 
     def __init__(self, model: PhysicalModel, point: OperatingPoint, noise: Noise, delay: float) -> None:
@@ -164,7 +205,8 @@ class Process:
         now = np.arange(size)
         for line in self._lines.values():
             now[line] = line[0]
-        return Belief(belief.estimate[now], belief.covariance[np.ix_(now, now)], reactor)
+        curves = _taken(belief.curves, now)
+        return Belief(belief.estimate[now], belief.covariance[np.ix_(now, now)], reactor, curves=curves)
 
     def predict(self, belief: Belief, spans: Spans) -> None:
         """Raises `ArithmeticError` or `LinAlgError` where the model cannot be integrated."""
@@ -187,16 +229,15 @@ class Process:
         covariance += self._growth
         belief.estimate = belief.estimate.take(self._carried)
         belief.estimate[:order] = after
+        if belief.curves:
+            belief.curves = _taken(belief.curves, self._carried)
         self._compute(belief, spans[-1][0])
 
-    def correct(self, belief: Belief, readings: Sequence[Reading], signals: Sequence[float]) -> None:
+    def correct(self, belief: Belief, readings: Sequence[Reading]) -> None:
         predicted = belief.estimate.tolist()
         for name, row, reading in readings:
             belief.correct(row, reading, self.noise.readings[name])
         self._keep_positive(belief, predicted)
-        for name in self.computed if readings else ():
-            self._reconcile(belief, name, signals)
-            self._keep_positive(belief, predicted)
 
     def _keep_positive(self, belief: Belief, predicted: Sequence[float]) -> None:
         """A linear correction knows nothing of a concentration's floor."""
@@ -238,27 +279,14 @@ class Process:
         covariance[:, these] = shared.T
         own = shared[:, :walked].dot(rows.T)
         covariance[these, these] = (own + own.T) / 2
+        belief.curves = curves = {at: each for at, each in belief.curves.items() if at >= these.stop}
+        for place, (name, row) in enumerate(zip(self.computed, rows.tolist(), strict=True), walked):
+            if (owner := self.noise.owners.get(name)) is None:
+                continue
+            if row[owner] ** 2 * covariance.item(owner, owner) > _LEAST_SAY**2 * covariance[place, place] > 0:
+                value = belief.estimate.item(place)
+                curves[place] = Curve(belief.reactor, name, state, signals, owner, value, row[owner])
 
-    def _reconcile(self, belief: Belief, name: str, signals: Sequence[float]) -> None:
-        """Move the states to where they give the corrected output: a titration curve is far from a line."""
-        from scipy.optimize import brentq
 
-        place, walked = self.places[name], self._walked
-        start, variance = belief.estimate[:walked].copy(), belief.covariance.item(place, place)
-        if not variance > 0:
-            return
-        way, close = belief.covariance[place, :walked] / variance, self.noise.readings[name] / 100
-
-        def missed(step: float) -> float:
-            belief.estimate[:walked] = start + step * way
-            state, acting = belief.estimate[: self.order].tolist(), self.acting(belief, signals)
-            return belief.estimate.item(place) - self.value(belief, name, state, acting)
-
-        if abs(first := missed(0.0)) <= close:
-            return
-        with suppress(ArithmeticError, ValueError):  # the search may leave the range where it is defined
-            for widening in range(_MOST_WIDENINGS):
-                if missed(far := 2 * first * 4**widening) * first < 0:
-                    missed(brentq(missed, 0.0, far, xtol=close / 100, disp=False))
-                    return
-        missed(0.0)
+def _taken(curves: Mapping[int, Curve], places: NDArray[np.int_]) -> dict[int, Curve]:
+    return {new: curves[old] for new, old in enumerate(places.tolist()) if old in curves}

@@ -175,7 +175,7 @@ class KalmanFilter:
     def _advance(self, belief: Belief, number: int, period: Period) -> None:
         spans, readings = period
         self._process.predict(belief, spans)
-        self._process.correct(belief, readings, spans[-1][0])
+        self._process.correct(belief, readings)
         if self._learner and number % STRIDE == 0:
             self._learner.step(belief, spans[-1][0])
 
