@@ -98,6 +98,8 @@ class Proposal:
     """What the law believes of the plant, by the model's names. They are recorded and trended."""
     reachable: Vector | None = field(default=None, kw_only=True)
     """Where the measures can rest, if a set point is out of reach. One within reach is given as it is."""
+    notice: str | None = field(default=None, kw_only=True)
+    """Why a built-in law's estimator started afresh in this tick. It is recorded as an event."""
 
 
 class Controller(Protocol):

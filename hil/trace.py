@@ -10,10 +10,11 @@ import numpy as np
 from config.units import Amount
 from hil.beliefs import Beliefs
 from hil.bench import Bench
+from hil.spells import Spells
 from runtime.events import Event
 from runtime.rig.checked import Rig
 from runtime.safety.computing import Computation
-from runtime.safety.modes import Trip
+from runtime.safety.modes import Mode, Trip
 from runtime.scan.record import ScanRecord
 
 
@@ -52,6 +53,9 @@ class Trace:
             for name in (signal.name for signal in self.rig.loops[loop].context.measures):
                 self.measures[f"{name} ({loop})" if name in self.measures else name] = name
         self.beliefs = Beliefs(self.rig)
+        self.out_of_reach = Spells(self.rig)
+        self.controlled: set[str] = set()
+        """The loops that have been in auto."""
         self._loops = self.rig.outer_first
         self._entered = [name for name, signal in self.rig.inputs.items() if signal.entered]
         self._computations = {
@@ -73,6 +77,8 @@ class Trace:
         for name, setpoint in zip(self.measures, setpoints, strict=True):
             self.setpoints.setdefault(name, []).append(math.nan if setpoint is None else setpoint)
         self.beliefs.add(bench, record)
+        self.out_of_reach.add(bench.now, record)
+        self.controlled.update(name for name, loop in record.loops.items() if loop.mode is Mode.AUTO)
         self.add_news(bench, record)
 
     def add_news(self, bench: Bench, record: ScanRecord) -> None:

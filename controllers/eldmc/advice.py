@@ -62,6 +62,11 @@ def _of_the_limits(purpose: Purpose) -> Iterator[SettingError]:
             value, reach = purpose.resting_values[at], np.abs(purpose.responses([100])[0, at]).max()
             if max(low - value, value - high) > 1e-3 * reach:
                 missed.append(f"{name} rests at {signal.show(rounded(value))}")
+    limited = {bound.quantity for _, bound in purpose.limits}
+    for at, measure in enumerate(job.context.measures):
+        if at not in purpose.aims.ranked and at not in limited:
+            cause = f"{measure.name} has a weight of 0 and no limit, so the plan takes no notice of it"
+            yield SettingError(cause, "Give it a weight, or `state_limits`.", "weights", measure.name)
     if missed:
         cause = f"by the model, the drives cannot meet every limit: {' and '.join(missed)}"
         yield SettingError(

@@ -99,6 +99,9 @@ class AimSpec(Section):
     def aims(self, loop: LoopContext, spec: ModelSpec | PhysicalSpec) -> tuple[Aims, list["Port"]]:
         """Also the quantities that have a limit but are not measures."""
         band, weight = self.soft_band(loop)
+        if isinstance(spec, PhysicalSpec):
+            with setting("model"):  # a model that does not fit the loop is no fault of a limit's
+                spec.wired(loop)
         bounds, further = [Bound(0, *band, weight, at_rest=False)] if weight else [], list["Port"]()
         for name, limit in self.state_limits.items():
             with setting("state_limits", name):

@@ -8,6 +8,7 @@ import numpy as np
 from controllers.interface import Limits
 from controllers.models.linear import LinearModel
 from controllers.tuning.interface import Job, Pace, seconds
+from controllers.tuning.operating import ignition_time
 from controllers.tuning.purpose import Purpose
 
 _MOVES, _POINTS, _MOST_MORE = 4, 10, 3
@@ -34,13 +35,14 @@ def in_blocks(job: Job, pace: Pace) -> tuple[dict[str, Any], float, float]:
 def for_several(job: Job, pace: Pace) -> dict[str, Any]:
     """The keys for a job that is not plain. The plan also spans its slowest lag and its longest delay."""
     model, period = Purpose.of(job).model, job.context.period
+    first = min(pace.response, max(ignition_time(job), period))
     slowest = min(pace.reduced.lag, _MOST_SPAN * pace.response)
     span = max(_span(model, job.context.limits, period, pace.response, slowest), 2 * len(model.taps) * period)
-    more = min(int(math.log2(max(span / pace.response / 16, 1))), _MOST_MORE)
+    more = min(int(math.log2(max(span / first / 16, 1))), _MOST_MORE)
     return {
         "moves": _MOVES + more,
         "horizon": _POINTS + 2 * more,
-        "blocks": {"first": seconds(pace.response), "span": seconds(span)},
+        "blocks": {"first": seconds(first), "span": seconds(span)},
         "move_weights": _SHARE,
     }
 
@@ -48,5 +50,5 @@ def for_several(job: Job, pace: Pace) -> dict[str, Any]:
 def _span(model: LinearModel, limits: Limits, period: float, response: float, least: float = 0.0) -> float:
     """The plan must see as far as it takes to bring a drive back, but not far into a runaway."""
     braking = period * float(((limits.upper - limits.lower) / limits.max_move).max()) / 2
-    growth = math.log(max(np.abs(np.linalg.eigvals(model.drive_path().transition)).max(), 1 + 1e-12)) / period
+    growth = max(model.drive_path().growth, 1e-12) / period
     return min(max(8 * response, min(braking, 30 * response), least), max(3 / growth, 2 * response))

@@ -1,17 +1,19 @@
 """A loop's model as the law needs it, and whether the two fit."""
 
+import math
 from collections.abc import Iterable, Sequence
+from contextlib import suppress
 from dataclasses import replace
 from functools import partial
 
 import numpy as np
 
 from config.fields import setting
-from config.problems import SettingError
+from config.problems import DesignError, SettingError
 from controllers.context import LoopContext
 from controllers.eldmc.aim_settings import AimSpec
 from controllers.eldmc.layout import Tuning
-from controllers.eldmc.target import drive_spans
+from controllers.eldmc.target import Bound, drive_spans
 from controllers.estimator.rest import resting_state
 from controllers.interface import Matrix, Observation, Vector
 from controllers.models.idle import without_idle_modes
@@ -35,8 +37,36 @@ def operating_point(
     # The weightiest set points fix the point, and one that is ignored must not.
     ranked = settings.ranked(loop) if spec.operating_point is None else list(range(len(model.outputs)))
     held = replace(model, outputs=tuple(model.outputs[each] for each in ranked))
+    aimed = replace(loop, setpoint=loop.setpoint[ranked])
     with setting("model"):
-        return model, spec.point(held, replace(loop, setpoint=loop.setpoint[ranked]), resting)
+        point = spec.point(held, aimed, resting)
+    if spec.operating_point or len(ranked) >= len(model.drives) or not settings.state_limits:
+        return model, point
+    # A limit outranks where a spare drive would like to rest, and the reactor may be quite another there.
+    aims, further = settings.aims(loop, spec)
+    limited = [((*model.outputs, *further)[each.quantity], each) for each in aims.bounds if each.at_rest]
+    for port, edge in _crossed(limited, model, point):
+        if port not in held.outputs:
+            with suppress(DesignError):
+                pressed = replace(aimed, setpoint=np.append(aimed.setpoint, edge))
+                there = spec.point(replace(held, outputs=(*held.outputs, port)), pressed, resting)
+                if model.reachable(there, {}, loop.limits) and not _crossed(limited, model, there):
+                    return model, there
+    return model, point
+
+
+def _crossed(
+    limited: Sequence[tuple[Port, Bound]], model: PhysicalModel, point: OperatingPoint
+) -> list[tuple[Port, float]]:
+    """Each quantity that is beyond a limit there, with that limit."""
+    crossed = []
+    for port, bound in limited:
+        value = port.to_loop(model.value_at(port.name, point))
+        if not math.isclose(
+            edge := min(max(value, bound.low), bound.high), value, rel_tol=1e-6, abs_tol=1e-9
+        ):
+            crossed.append((port, edge))
+    return crossed
 
 
 def linear_model(

@@ -25,6 +25,7 @@ Reading = tuple[str, Row, float]
 """Of the quantity with that name, in the model's units."""
 _LEAST_SAY = 0.01  # of an output's uncertainty: a state with less does not tell where it is on its curve
 _SHORT = 32
+_SILENT = 6  # periods without news from a sensor
 _KNOWN_AT_START = 0.05  # of the widest: about what a drift does between two samples
 _NEAR = partial(math.isclose, rel_tol=2e-4)  # a tenth of a kelvin, or half a per cent in a rate
 
@@ -52,6 +53,8 @@ class Belief:
     """It only carries the covariance, so it serves for as long as the reactor stays where it was."""
     curves: Mapping[int, Curve] = field(default_factory=dict)
     """By place, for the computed outputs of which `estimate` has the tangent."""
+    unheard: Mapping[str, int] = field(default_factory=dict)
+    """The periods since each of the noise's `helpers` was last heard, if that was not in the latest."""
 
     def copy(self) -> "Belief":
         return replace(self, estimate=self.estimate.copy(), covariance=self.covariance.copy())
@@ -234,10 +237,18 @@ class Process:
         self._compute(belief, spans[-1][0])
 
     def correct(self, belief: Belief, readings: Sequence[Reading]) -> None:
-        predicted = belief.estimate.tolist()
+        predicted, noises = belief.estimate.tolist(), self._noises(belief, readings)
         for name, row, reading in readings:
-            belief.correct(row, reading, self.noise.readings[name])
+            belief.correct(row, reading, noises[name])
         self._keep_positive(belief, predicted)
+
+    def _noises(self, belief: Belief, readings: Sequence[Reading]) -> Mapping[str, float]:
+        """For this period, which it counts against each helper that is not among the readings."""
+        if not self.noise.helpers:
+            return self.noise.readings
+        heard, before = [reading[0] for reading in readings], belief.unheard
+        belief.unheard = {name: before.get(name, 0) + 1 for name in self.noise.helpers if name not in heard}
+        return self.noise.alone if max(belief.unheard.values(), default=0) >= _SILENT else self.noise.readings
 
     def _keep_positive(self, belief: Belief, predicted: Sequence[float]) -> None:
         """A linear correction knows nothing of a concentration's floor."""

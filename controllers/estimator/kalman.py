@@ -14,6 +14,7 @@ from controllers.estimator.noise import Noise
 from controllers.estimator.past import Past, Period
 from controllers.estimator.rest import resting_state
 from controllers.estimator.sensors import Sensors
+from controllers.estimator.straying import Straying
 from controllers.interface import Estimate, Matrix, Observation, Vector
 from controllers.models.integration import Rates, State, with_drift
 from controllers.models.physical import OperatingPoint, PhysicalModel, Port, Spans, in_periods
@@ -22,6 +23,7 @@ from controllers.predictors.history import history_for
 from controllers.predictors.interface import LONGEST_GAP
 
 _BREAKDOWN = (ArithmeticError, np.linalg.LinAlgError)
+_BROKEN = "the model cannot be integrated from its estimate"
 
 
 class KalmanFilter:
@@ -42,6 +44,7 @@ class KalmanFilter:
         self.history = history_for(self.model)
         self.delay = in_periods(model.output_delay, model.period)
         self._process = process = Process(self.model, point, noise, self.delay)
+        self._straying = Straying(process, {name: model.value_at(name, point) for name in inputs}, inputs)
         self._sensors = sensors = Sensors(process, self.delay, inputs)
         self._past = Past(self._advance, sensors.oldest, model.period) if sensors.oldest else None
         self._learner = Learner(process, point, learning) if learning else None
@@ -64,6 +67,8 @@ class KalmanFilter:
         """With its parameters as now estimated."""
         self.drift: State = [0.0] * len(point.state)
         """What `rates` adds to the reactor's."""
+        self.notice: str | None = None
+        """Why it started afresh in this tick, if it did."""
 
     def value(self, name: str, state: State, signals: Sequence[float]) -> float:
         """A state or a computed output, in the model's units, with all that has been learnt of it."""
@@ -98,6 +103,10 @@ class KalmanFilter:
 
     def start(self, observation: Observation, output: Vector) -> None:
         """Take the plant to be at rest. Only what has been learnt of the parameters is kept."""
+        self._straying.forget()
+        self._begin(observation, output)
+
+    def _begin(self, observation: Observation, output: Vector) -> None:
         self.history.start(observation, output)
         self._sensors.forget()
         self._now, self._signals = 0, self.model.signals(self.history.rows[0].tolist())
@@ -111,11 +120,14 @@ class KalmanFilter:
             self._past.begin(self._belief)
 
     def observe(self, observation: Observation) -> None:
-        periods = self.history.periods_passed(observation)
-        if periods and not (periods <= LONGEST_GAP and self._follow(observation, periods)):
-            if periods <= LONGEST_GAP:
-                self._belief.learnt = {}  # they may be what broke the model
+        """Raises `EstimateLost` if it has had to start afresh too often."""
+        periods, self.notice = self.history.periods_passed(observation), None
+        if periods > LONGEST_GAP:
             self.start(observation, self.history.output)
+        elif periods and (why := self._follow(observation, periods)):
+            self._belief.learnt = {}  # they may be what broke the model
+            self.notice = self._straying.restart(why)
+            self._begin(observation, self.history.output)
         self.history.read(observation)
 
     def commit(self, applied: Vector) -> None:
@@ -143,13 +155,13 @@ class KalmanFilter:
         except (*_BREAKDOWN, ValueError):  # the fit may try values at which the model is not defined
             return belief
 
-    def _follow(self, observation: Observation, periods: int) -> bool:
-        """False if the estimate has left the range in which the model can be integrated."""
-        belief, past = self._belief, self._past
+    def _follow(self, observation: Observation, periods: int) -> str | None:
+        """Why the estimate must be given up, if it must."""
+        belief, past, readings = self._belief, self._past, self._sensors.readings(observation)
         try:
             for left in range(periods - 1, -1, -1):
                 spans = self.model.spans(self.history.rows, 0, 1)
-                period = spans, [] if left else self._sensors.readings(observation)
+                period = spans, [] if left else readings
                 self._now, self._signals = self._now + 1, spans[-1][0]
                 self._advance(belief, self._now, period)
                 self.history.shift(1)
@@ -159,9 +171,10 @@ class KalmanFilter:
                 self._take_results(observation, past)
                 belief = past.catch_up() or belief
         except _BREAKDOWN:
-            return False
+            return _BROKEN
         self._adopt(belief)
-        return math.isfinite(sum(belief.estimate.tolist()))
+        is_finite = math.isfinite(sum(belief.estimate.tolist()))
+        return self._straying.complaint(belief, readings) if is_finite else _BROKEN
 
     def _take_results(self, observation: Observation, past: Past) -> None:
         for number, reading in self._sensors.samples(observation, self._now):

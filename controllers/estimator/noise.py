@@ -5,6 +5,7 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
+from controllers.context import Signal
 from controllers.estimator.balances import making_up, owners_of, readout
 from controllers.interface import Matrix, Vector
 from controllers.models.physical import OperatingPoint, PhysicalModel
@@ -39,6 +40,12 @@ class Noise:
     """Changes that only one reading shows: each as likely in a period, and how many may add up."""
     known_at_start: Sequence[int] = ()
     """The places of analysers' drifts. Left wide, they would be blamed for a prompt sensor's first wobble."""
+    load_periods: float = 1.0
+    """About how soon a drift is found."""
+    helpers: Sequence[str] = ()
+    """The prompt readings under `states`, if it matters to `alone` whether they are heard."""
+    alone: Mapping[str, float] = field(default_factory=dict)
+    """What stands for `readings` while one of those is silent."""
 
     @property
     def own_places(self) -> list[int]:
@@ -128,7 +135,22 @@ def noise_for(
         if name in owners
     ]
     known = [at for name, at in zip(readings, sized.own_places, strict=True) if name in intervals and prompt]
-    return replace(sized, hidden=hidden, known_at_start=known)
+    return replace(sized, hidden=hidden, known_at_start=known, load_periods=load_periods)
+
+
+def wary_when_alone(noise: Noise, model: PhysicalModel, inputs: Mapping[str, Signal]) -> Noise:
+    """A measure is trusted beyond its real noise, so that loads are found in `load_time`.
+
+    That is safe while a thermocouple holds the temperature. Without it, the measure's noise is taken for
+    swings in the temperature, which the law then answers. So it is trusted no more than its input says.
+    """
+    alone = dict(noise.readings)
+    for port in model.outputs:
+        if not (signal := inputs[port.name]).sampling:
+            stated = max(signal.noise, signal.resolution / 12**0.5) * abs(port.scale)
+            alone[port.name] = max(alone[port.name], stated)
+    helpers = [port.name for port in model.measured_states if not inputs[port.name].sampling]
+    return noise if alone == noise.readings else replace(noise, helpers=helpers, alone=alone)
 
 
 def _most_shown(by_state: Matrix, sensors: Matrix, duration: float, steps: int) -> tuple[Vector, Matrix]:

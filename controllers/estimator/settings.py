@@ -62,7 +62,7 @@ class EstimatorSpec(Section):
 
     def build(self, model: "PhysicalModel", point: "OperatingPoint", loop: LoopContext) -> "KalmanFilter":
         from controllers.estimator.kalman import KalmanFilter
-        from controllers.estimator.noise import noise_for
+        from controllers.estimator.noise import noise_for, wary_when_alone
 
         if model.output_delay > _LONGEST_DELAY * loop.period:
             raise SettingError(
@@ -81,6 +81,7 @@ class EstimatorSpec(Section):
         with setting("estimator"):
             readings, unmeasured = self._readings(model, point, inputs), self._unmeasured(model)
             noise = noise_for(model, point, readings, unmeasured, periods, intervals, bool(self.learn))
+            noise = wary_when_alone(noise, model, inputs)
             usual = max(_LOADS_TO_LEARN * periods, _SAMPLES_TO_LEARN * max(intervals.values(), default=0))
             learning = self._learning(model, usual)
             shown_in = self._written_units(model)

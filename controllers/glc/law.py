@@ -76,7 +76,9 @@ class Glc(Predicting):
             expected, ahead = self._next_requested(output) + self._mismatch, self.structure.relative_order
         else:
             expected, ahead = self._forecast(output)[-1], self.structure.horizon
-        return Proposal(np.array([output]), np.array([expected]), ahead, estimates=self._estimates())
+        return Proposal(
+            np.array([output]), np.array([expected]), ahead, estimates=self._estimates(), notice=self._notice
+        )
 
     def commit(self, applied: Vector) -> None:
         if self._tuning.outer:

@@ -1,5 +1,6 @@
 """Sampled linear models, in deviations from rest and in the loop's units."""
 
+import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import reduce
@@ -30,6 +31,11 @@ class LinearModel:
     @property
     def stable(self) -> bool:
         return bool(np.abs(np.linalg.eigvals(self.transition)).max() < 1 - 1e-9)
+
+    @property
+    def growth(self) -> float:
+        """The rate, in a period, of the mode that runs away fastest. Zero if none does."""
+        return math.log(max(np.abs(np.linalg.eigvals(self.transition)).max(), 1.0))
 
     def gain(self) -> Matrix:
         """The settled change of each output for a unit of each channel. The model must be stable."""
@@ -77,9 +83,10 @@ class LinearModel:
         holding = np.eye(order + channels)
         holding[:order] = np.hstack([self.transition, held[-1]])
         state = np.vstack([state, np.eye(channels, state.shape[1], order)])
-        for step in sorted(wanted - found.keys()):
-            state, reached = np.linalg.matrix_power(holding, step - reached) @ state, step
-            found[step] = self.readout @ state[:order]
+        with np.errstate(over="ignore", invalid="ignore"):  # an unstable model's far future is not finite
+            for step in sorted(wanted - found.keys()):
+                state, reached = np.linalg.matrix_power(holding, step - reached) @ state, step
+                found[step] = self.readout @ state[:order]
         return np.array([found[step] for step in steps])
 
     def steps_at(self, steps: Sequence[int]) -> Vector:

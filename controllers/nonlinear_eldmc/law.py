@@ -95,7 +95,9 @@ class NonlinearEldmc:
             if self._blocked:  # with no plan, it must not run ahead of a ramp
                 target = self._target(held, signals[-1], observation.setpoint.tolist())[0]
             return replace(
-                planner.fall_back(failure, held, target, observation.elapsed), estimates=estimator.estimates()
+                planner.fall_back(failure, held, target, observation.elapsed),
+                estimates=estimator.estimates(),
+                notice=estimator.notice,
             )
         return Proposal(
             planner.adopt(moves, base, held),
@@ -103,6 +105,7 @@ class NonlinearEldmc:
             self._prediction_ticks,
             estimates=estimator.estimates(),
             reachable=None if rests is None else _reachable_now(rests, setpoints, observation.setpoint),
+            notice=estimator.notice,
         )
 
     def commit(self, applied: Vector) -> None:

@@ -94,7 +94,13 @@ class PredictiveFeedback(Predicting):
             if excess < _CLOSE_ENOUGH:
                 break
             output = limits.nearest(held + (output - held) / excess, held)
-        return Proposal(np.array([output]), np.array([expected]), region.horizon, estimates=self._estimates())
+        return Proposal(
+            np.array([output]),
+            np.array([expected]),
+            region.horizon,
+            estimates=self._estimates(),
+            notice=self._notice,
+        )
 
     def commit(self, applied: Vector) -> None:
         self._predictor.commit(applied)

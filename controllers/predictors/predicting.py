@@ -25,5 +25,9 @@ class Predicting:
     def _measured(self, observation: Observation) -> float:
         return self.estimator.measured(observation) if self.estimator else observation.measured.item(0)
 
+    @property
+    def _notice(self) -> str | None:
+        return self.estimator.notice if self.estimator else None
+
     def _estimates(self) -> dict[str, Estimate]:
         return self.estimator.estimates() if self.estimator else {}

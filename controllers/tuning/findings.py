@@ -10,7 +10,7 @@ from controllers.tuning.analysers import lateness
 from controllers.tuning.interface import Job, Requirements, Result, rounded
 from controllers.tuning.judge import TARGETS, Judge, Verdict
 from controllers.tuning.margins import Complex, filter_response, margins
-from controllers.tuning.operating import operating_figures, operating_notes
+from controllers.tuning.operating import operating_figures, operating_notes, start_up_notes
 from controllers.tuning.scores import UNSETTLED, Run
 from controllers.tuning.search import Search
 from controllers.tuning.sensitivity import modulus_of
@@ -140,6 +140,7 @@ def _notes(judge: Judge, verdict: Verdict) -> Iterator[str]:
     yield from (
         (*operating_notes(job), *tour_notes(judge.tour, verdict.runs)) if judge.tour else _course_notes(judge)
     )
+    yield from start_up_notes(job)
     for measure, noise in zip(job.context.measures, course.noise.tolist(), strict=True):
         if not (measure.noise or measure.resolution):
             yield (

@@ -1,5 +1,6 @@
 """Where a reactor was linearised, and what a user should know about that choice."""
 
+import math
 from collections.abc import Iterator, Sequence
 from typing import Any
 
@@ -12,6 +13,8 @@ from controllers.models.linear import LinearModel
 from controllers.models.physical import OperatingPoint, PhysicalModel
 from controllers.models.physical_settings import PhysicalSpec
 from controllers.models.sampling import zero_order_hold
+from controllers.models.slopes import Slopes
+from controllers.models.steady import ROOM_TEMPERATURE
 from controllers.tuning.interface import Job, rounded
 from controllers.tuning.purpose import aim_settings
 
@@ -44,6 +47,37 @@ def _linearised_at(job: Job) -> tuple[PhysicalModel, OperatingPoint]:
 
 def _linear(model: PhysicalModel, point: OperatingPoint) -> LinearModel:
     return zero_order_hold(without_idle_modes(model.continuous(point)), model.period)
+
+
+def ignition_time(job: Job) -> float:
+    """Seconds in which a runaway grows e-fold in a tank that filled cold, and is now as hot as it should be.
+
+    Infinite if it does not grow, or the model is no reactor with a heat balance.
+    """
+    if not (isinstance(job.model, PhysicalSpec) and "temperature" in job.model.reactor().STATES):
+        return math.inf
+    model, point = _linearised_at(job)
+    reactor, heat = model.reactor, model.index("temperature")
+    try:
+        state = list(reactor.isothermal_rest(min(ROOM_TEMPERATURE, point.state[heat]), point.signals))
+        state[heat] = point.state[heat]
+        modes = np.linalg.eigvals(Slopes(point, ()).at(reactor.rates, state, point.signals))
+    except (ArithmeticError, ValueError):  # a user's model need not be defined in the cold
+        return math.inf
+    growth = float(modes.real.max()) / reactor.TIME_UNIT
+    return 1 / growth if growth > 1e-9 else math.inf
+
+
+def start_up_notes(job: Job) -> Iterator[str]:
+    if isinstance(job.model, PhysicalSpec) and "temperature" in job.model.reactor().STATES:
+        seconds = ignition_time(job)
+        danger = (
+            f"A tank of unreacted feed can ignite there, with a time constant of {rounded(seconds, 2):g} s. "
+        )
+        yield (
+            "Every trial begins at the operating point, so a start-up from cold was not tried. "
+            f"{danger * math.isfinite(seconds)}Simulate one before you leave it to this block."
+        )
 
 
 def operating_notes(job: Job, levels: Sequence[float] = ()) -> Iterator[str]:

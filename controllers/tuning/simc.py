@@ -35,15 +35,21 @@ def half_rule(gain: float, lags: Sequence[float], delay: float, period: float, k
     return Reduced(gain / lag, lag, delay + sum(dropped) - dropped[0] / 2 + period / 2, second)
 
 
-def matched(response: NDArray[np.complex128], frequencies: Vector, gain: float, period: float) -> Reduced:
+def matched(
+    response: NDArray[np.complex128], frequencies: Vector, gain: float, period: float, growth: float = 0.0
+) -> Reduced:
     """One lag and a delay, with the plant's steady gain and its response where it lags by 135 degrees.
 
     The gain of a plant that integrates or is unstable is given as infinite, with the sign of its drift.
+    `growth` is the rate at which it runs away.
     """
     phase = np.unwrap(np.angle(response * np.sign(gain)))
     phase -= 2 * np.pi * (phase[0] > np.pi / 2)
     falling = np.flatnonzero((phase[:-1] > -_MATCHED_LAG) & (phase[1:] <= -_MATCHED_LAG))
     at = falling[0] + 1 if len(falling) else int(np.argmax(phase))
+    if frequencies[at] < growth / 4:  # no PI would hold it, and nothing that slow says what could
+        quick = np.flatnonzero(frequencies >= min(growth, frequencies[-1]))
+        at = int(quick[np.argmax(phase[quick])])
     frequency, size = float(frequencies[at]), float(abs(response[at]))
     lag = max(math.sqrt(max((gain / size) ** 2 - 1, 0.0)) / frequency, period / 2)
     delay = max((-float(phase[at]) - math.atan(lag * frequency)) / frequency, period / 2)
@@ -91,7 +97,7 @@ def reduced_path(model: LinearModel, measure: int, context: LoopContext) -> Redu
             raise SettingError("the model's steady gain is zero", "No drive holds a set point. Check it.")
     else:
         gain = math.copysign(math.inf, path.step_response(len(path.taps) + 50)[-1, 0, 0])
-    return matched(response, ANGLES / period, gain, period)
+    return matched(response, ANGLES / period, gain, period, path.growth / period)
 
 
 class TextbookPi:

@@ -72,6 +72,15 @@ def _summary(rig: "Rig") -> str:
         targets = ", ".join(f"{signal.name} at {signal.show(value)}" for signal, value in pairs)
         control = f"{loop.controller or 'no controller'}, starting in {loop.start}"
         rows.append(["  loop", name, f"{targets}, by {' and '.join(map(_moved, loop.drives))}; {control}"])
+        for law, outline in loop.outlines.items():
+            for limited, soft in outline.limits.items():
+                ends = {"at least": soft.low, "at most": soft.high}
+                words = [
+                    f"{word} {end:.6g} {soft.unit}".strip() for word, end in ends.items() if end is not None
+                ]
+                rows.append(
+                    ["  soft limit", soft.input or limited, f"{' and '.join(words)}, under {law} of {name}"]
+                )
     for name, output in rig.outputs.items():
         limits = f"{output.low:g} to {output.show(output.high)}"
         rows.append(["  output", name, f"{limits}; safe at {output.show(output.safe)}"])

@@ -99,9 +99,9 @@ def _describe(found: "Comparison", plot: str | None) -> str:
     if found.factors:
         sizes = ", ".join(f"{name} {100 * share:g} %" for name, share in found.errors.items())
         count = len(found.factors)
-        parts.append(
-            fill(f"Median and worst are of {count} plants (seed {found.seed}), within: {sizes}.", 100)
-        )
+        said = f"Median and worst are of {count} plants (seed {found.seed}), within: {sizes}."
+        order = " The order is by the larger of IAE and worst IAE, after any trouble." * (len(runs) > 1)
+        parts.append(fill(said + order, 100))
     troubles = []
     for name, each in found.controllers.items():
         if each.nominal.trouble:

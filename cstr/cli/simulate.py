@@ -52,7 +52,7 @@ def simulate(
     result |= {
         "final_outputs": {name: values[-1] for name, values in trace.outputs.items()},
         "trip": asdict(trace.trip) if trace.trip else None,
-        "out_of_reach": _out_of_reach(trace),
+        "out_of_reach": trace.out_of_reach.listed,
     }
     show(result, _describe(result, trace), as_json)
     if plot:
@@ -94,7 +94,11 @@ def _describe(result: dict[str, Any], trace: "Trace") -> str:
     events = [[f"{time:g} s", e.kind, e.subject, e.message] for time, e in others]
     more = f"\n... and {len(events) - 20} more events" if len(events) > 20 else ""
     travel = ", ".join(f"{name} {size:.4g}" for name, size in result["travel"].items())
-    heading = f"{result['scenario']}, under {result['controller'] or 'no controller'}"
+    loops = {name: loop.controller for name, loop in trace.rig.loops.items() if loop.controller}
+    acting = ", ".join(law for name, law in loops.items() if name in trace.controlled)
+    heading = f"{result['scenario']}, under {acting or 'no controller'}"
+    for name in (name for name in loops if name not in trace.controlled):
+        heading += f"\nThe loop {name} was never in auto. Give it `start: auto`, or add a `mode` command."
     reach = "\n".join(map(_spell_line, result["out_of_reach"][:20]))
     parts = [heading, table(rows), table(_limit_rows(result)), travel and f"Travel: {travel}", reach]
     return "\n\n".join(filter(None, [*parts, table(events[:20]) + more]))
@@ -113,18 +117,6 @@ def _limit_rows(result: dict[str, Any]) -> list[list[str]]:
         for each in result["soft_limits"]
     ]
     return rows and [["soft limit", "unit", "worst excess", f"excess (x {result['time_unit']})", "of"], *rows]
-
-
-def _out_of_reach(trace: "Trace") -> list[dict[str, Any]]:
-    """Each time that the alarm stood. `until` is None if it still did at the end."""
-    spells: list[dict[str, Any]] = []
-    for time, event in trace.events:
-        kind, _, loop = event.subject.partition(":")
-        if (kind, event.kind) == ("reach", "alarm"):
-            spells.append({"loop": loop, "from": time, "until": None, "message": event.message})
-        elif (kind, event.kind) == ("reach", "alarm-cleared"):
-            next(each for each in reversed(spells) if each["loop"] == loop)["until"] = time
-    return spells
 
 
 def _spell_line(spell: dict[str, Any]) -> str:

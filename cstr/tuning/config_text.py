@@ -16,6 +16,7 @@ from config.problems import ConfigError, Problem, SettingError
 from config.report import Report, spelt
 from controllers.kinds import ControllerSpec
 from controllers.tuning.interface import Job
+from runtime.rig.blocks import edited
 from runtime.rig.checked import Rig
 from runtime.rig.load import parse_rig
 
@@ -43,8 +44,10 @@ def check_block(job: Job, name: str, block: Mapping[str, Any]) -> None:
 
 
 def written_block(rig: Rig, loop: str, name: str) -> dict[str, Any]:
-    """With each key spelt as the manual has it."""
+    """With each key spelt as the manual has it, and with whatever `cstr set` has changed."""
     block = plain(_at(yaml_file.parse(rig.text, "", []), "loops", loop, "controllers", name))
+    if changed := rig.tuned.get(loop, {}).get(name):
+        return edited(block, changed)
     return {keyword(key).replace("-", "_"): value for key, value in block.items()}
 
 

@@ -16,6 +16,7 @@ def advise(rig: Rig, spans: Mapping[str, Span]) -> Iterator[SettingError]:
     yield from wiring_warnings(rig.file.devices, rig.file.wired_inputs, rig.file.outputs, spans)
     yield from _on_interlocks(rig)
     yield from _on_loops(rig)
+    yield from _on_soft_limits(rig)
     yield from _on_pace(rig)
     yield from seldom_warnings(rig)
     yield from analyser_warnings(rig)
@@ -102,6 +103,19 @@ def _on_loops(rig: Rig) -> Iterator[SettingError]:
     for name in rig.outputs.keys() - driven:
         remedy = "It stays at its safe value until `cstr drive` sets it."
         yield SettingError("no loop or recipe drives this output", remedy, "outputs", name)
+
+
+def _on_soft_limits(rig: Rig) -> Iterator[SettingError]:
+    """An estimator leaves out a reading under `states` that repeats, and the operator would never know."""
+    for loop in rig.loops.values():
+        limited = {limit.input for outline in loop.outlines.values() for limit in outline.limits.values()}
+        for name in (signal.name for signal in loop.context.states.values() if signal.name in limited):
+            sources = [rig.inputs[each] for each in rig.behind(name)]
+            if not any(each.frozen_after or each.analysed for each in sources):
+                cause = (
+                    f"a soft limit of the loop '{loop.name}' relies on it, and nothing tells if it freezes"
+                )
+                yield SettingError(cause, "Give it `frozen_after`.", "inputs", name)
 
 
 def _on_programs(loop: Loop) -> Iterator[SettingError]:

@@ -32,17 +32,18 @@ class ReachWatch:
         self, loop: LoopContext, setpoint: Sequence[float], reachable: Vector | None, ignored: Collection[str]
     ) -> None:
         window = max(_WINDOW_PERIODS, _WINDOW_SECONDS / loop.period)
+        any_out = False
         rests = setpoint if reachable is None else reachable.tolist()
         for signal, wanted, rest in zip(loop.measures, setpoint, rests, strict=True):
             is_out = signal.name not in ignored and abs(rest - wanted) > _least_shortfall(signal, wanted)
             if is_out:
-                self._latest[signal.name] = signal, wanted, rest
+                self._latest[signal.name], any_out = (signal, wanted, rest), True
             self._counts.setdefault(signal.name, LeakyCount(_LEAK)).add(is_out, window)
         self._counts = {name: count for name, count in self._counts.items() if count.level}
         raised = {name: self._latest[name][2] for name, count in self._counts.items() if count.raised}
         self._since_worded += 1
         # Words that changed with every tick could not be read, and would be published every tick.
-        if raised.keys() != self.rests.keys() or self._since_worded >= window:
+        if raised.keys() != self.rests.keys() or (any_out and self._since_worded >= window):
             message = "; ".join(_words(*self._latest[name]) for name in raised)
             self.condition = Condition("low", message, restated=True) if raised else None
             self._since_worded = 0

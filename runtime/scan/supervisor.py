@@ -118,6 +118,8 @@ class Supervisor:
         if proposal.late or (proposal.warning and not self._warning):
             kind = "solver-late" if proposal.late else "solver-failed"
             self._events.append(self._event(kind, proposal.warning or "ran out of time"))
+        if proposal.notice:
+            self._events.append(self._event("estimator", proposal.notice))
         self._proposed_at, self._warning = tick, proposal.warning
         return proposal
 
@@ -150,4 +152,5 @@ def _one_tick(controller: Controller, seen: Observation, present: Vector, applie
         bool(proposal.late),
         estimates=plain_estimates(proposal.estimates),
         reachable=plain_levels(proposal.reachable, len(seen.measured)),
+        notice=proposal.notice,
     )
