@@ -8,7 +8,6 @@ import numpy as np
 from controllers.interface import Limits
 from controllers.models.linear import LinearModel
 from controllers.tuning.interface import Job, Pace, seconds
-from controllers.tuning.operating import ignition_time
 from controllers.tuning.purpose import Purpose
 
 _MOVES, _POINTS, _MOST_MORE = 4, 10, 3
@@ -35,14 +34,13 @@ def in_blocks(job: Job, pace: Pace) -> tuple[dict[str, Any], float, float]:
 def for_several(job: Job, pace: Pace) -> dict[str, Any]:
     """The keys for a job that is not plain. The plan also spans its slowest lag and its longest delay."""
     model, period = Purpose.of(job).model, job.context.period
-    first = min(pace.response, max(ignition_time(job), period))
     slowest = min(pace.reduced.lag, _MOST_SPAN * pace.response)
     span = max(_span(model, job.context.limits, period, pace.response, slowest), 2 * len(model.taps) * period)
-    more = min(int(math.log2(max(span / first / 16, 1))), _MOST_MORE)
+    more = min(int(math.log2(max(span / pace.response / 16, 1))), _MOST_MORE)
     return {
         "moves": _MOVES + more,
         "horizon": _POINTS + 2 * more,
-        "blocks": {"first": seconds(first), "span": seconds(span)},
+        "blocks": {"first": seconds(pace.response), "span": seconds(span)},
         "move_weights": _SHARE,
     }
 

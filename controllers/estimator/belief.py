@@ -1,7 +1,7 @@
 """The filter's arithmetic: an estimate and its covariance, carried through a period and corrected."""
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from functools import partial
@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 
 from controllers.estimator.balances import readout
 from controllers.estimator.curves import Curve, step_to
-from controllers.estimator.noise import Noise
+from controllers.estimator.noise import Doubt, Hidden, Noise
 from controllers.interface import Matrix, Vector
 from controllers.models.integration import Rates, State, with_drift
 from controllers.models.physical import OperatingPoint, PhysicalModel, Spans
@@ -56,8 +56,13 @@ class Belief:
     unheard: Mapping[str, int] = field(default_factory=dict)
     """The periods since each of the noise's `helpers` was last heard, if that was not in the latest."""
 
+    prompt: Matrix | None = None
+    """The covariance if the analysed balances were exact. Prompt readings take their gains from it, or each
+    wobble and load would be blamed on what is least known, and only the next result could clear it."""
+
     def copy(self) -> "Belief":
-        return replace(self, estimate=self.estimate.copy(), covariance=self.covariance.copy())
+        prompt = None if self.prompt is None else self.prompt.copy()
+        return replace(self, estimate=self.estimate.copy(), covariance=self.covariance.copy(), prompt=prompt)
 
     def shown(self, row: Row) -> float:
         """What that reading should be."""
@@ -66,24 +71,25 @@ class Belief:
                 return self._on_curves(row, [self.estimate.item(place) for place, _ in row])
         return self._linear(row)
 
-    def correct(self, row: Row, reading: float, noise: float) -> None:
+    def correct(self, row: Row, reading: float, noise: float, is_prompt: bool) -> None:
         if self.curves and all(place in self.curves for place, _ in row):
             with suppress(ArithmeticError, ValueError):  # the search may leave the range where it is defined
                 row, reading = self._straightened(row, reading, noise)
-        if len(row) == 1 and row[0][1] == 1:
-            place = row[0][0]
-            shared, shown = self.covariance[place], self.estimate.item(place)
-            variance = shared.item(place)
-        else:
-            shared = np.sum([weight * self.covariance[at] for at, weight in row], 0)
-            shown = self._linear(row)
-            variance = sum(weight * shared.item(at) for at, weight in row)
+        shown = self._linear(row)
+        trusted = self.prompt if is_prompt and self.prompt is not None else self.covariance
+        shared, variance = _shared(trusted, row)
         spread = math.sqrt(abs(variance) + noise**2)
         scaled = shared / spread
         self.estimate += scaled * ((reading - shown) / spread)
-        self.covariance -= scaled[:, None] * scaled
+        trusted -= scaled[:, None] * scaled
+        if trusted is not self.covariance:  # Joseph's form, which holds for any gain
+            gain, (shared, variance) = scaled / spread, _shared(self.covariance, row)
+            half = np.outer(gain, shared - gain * (variance + noise**2) / 2)
+            self.covariance -= half + half.T
 
     def _linear(self, row: Row) -> float:
+        if len(row) == 1:
+            return row[0][1] * self.estimate.item(row[0][0])
         return sum(weight * self.estimate.item(place) for place, weight in row)
 
     def _on_curves(self, row: Row, tangents: Sequence[float]) -> float:
@@ -113,6 +119,15 @@ class Belief:
         return (local, level) if math.isfinite(level) else (row, reading)
 
 
+def _shared(covariance: Matrix, row: Row) -> tuple[Vector, float]:
+    """What a reading shows: its covariance with each place, and its variance."""
+    if len(row) == 1 and row[0][1] == 1:
+        shared = covariance[row[0][0]]
+        return shared, shared.item(row[0][0])
+    shared = np.sum([weight * covariance[at] for at, weight in row], 0)
+    return shared, sum(weight * shared.item(at) for at, weight in row)
+
+
 class Process:
     """dx/dt = rates(x, signals) + drift, where drifts, unmeasured signals and biases are random walks.
 
@@ -120,7 +135,16 @@ class Process:
     the estimate. A late reading then corrects the present by covariance.
     """
 
-    def __init__(self, model: PhysicalModel, point: OperatingPoint, noise: Noise, delay: float) -> None:
+    def __init__(
+        self,
+        model: PhysicalModel,
+        point: OperatingPoint,
+        noise: Noise,
+        delay: float,
+        ranges: Mapping[str, Sequence[float]],
+        analysed: Collection[str],
+    ) -> None:
+        """`ranges` bounds the estimates of what is read."""
         self.model, self.noise = model, noise
         self.slopes = Slopes(point, noise.unmeasured)
         self.order = order = len(point.state)
@@ -140,13 +164,26 @@ class Process:
         self._carried = np.array(carried)
         self._transition = np.eye(len(carried))[carried]
         self._moving = self._transition[:order, : self._first_bias]  # a view, filled in each period
-        growth = np.diag(noise.each_period**2) + sum(np.outer(way, way) for way, _ in noise.hidden)
-        self._growth = np.pad(growth, (0, len(carried) - self._walked))
-        widest = noise.at_start**2 + sum(way**2 * periods for way, periods in noise.hidden)
+        self._growth = self._growth_of(noise.each_period, noise.hidden)
+        self._analysed = analysed
+        self._exact = np.ones(self._walked)
+        self._exact[list(noise.analysed)] = 0.0
+        prompt = {name: each for name, each in noise.hidden.items() if name not in analysed}
+        self._prompt_growth = self._growth_of(noise.each_period * self._exact, prompt)
+        widest = noise.at_start**2 + sum(
+            it.way**2 * it.change**2 * it.periods for it in noise.hidden.values()
+        )
         self._widest = list(enumerate(widest[order:].tolist(), order))
         self._drifting = np.array(noise.drifting, dtype=int)
         usual = [*point.state, *[0.0] * len(noise.drifting), *(point.signals[at] for at in noise.unmeasured)]
         self._positive = [place for place, value in enumerate(usual) if value > 0]
+        # Between results nothing else keeps a drift from carrying the estimate where no reactor can be.
+        floors = {place: (0.0, math.inf) for place in self._positive if place < order and ranges}
+        bounds = floors | {
+            self.places[name]: (max(low, 0.0) if self.places[name] in floors else low, high)
+            for name, (low, high) in ranges.items()
+        }
+        self._bounds = sorted(bounds.items(), reverse=True)  # the states last, as outputs move them
 
     def row(self, name: str, late: float = 0.0) -> Row:
         """Between whole periods a measure is taken to lie on a line."""
@@ -186,7 +223,12 @@ class Process:
         return [*state, *outputs, *estimate[self.first_signal : self._first_bias], *belief.learnt.values()]
 
     def at_rest(
-        self, reactor: Reactor, state: State, signals: Sequence[float], readings: Mapping[str, float]
+        self,
+        reactor: Reactor,
+        state: State,
+        signals: Sequence[float],
+        readings: Mapping[str, float],
+        doubts: Mapping[str, Doubt],
     ) -> Belief:
         """The drifts and biases are what the model lacks to rest there, and to show those readings."""
         noise, size = self.noise, len(self._carried)
@@ -200,16 +242,27 @@ class Process:
             if name in readings:
                 belief.estimate[place] = readings[name] - value_of(reactor, name, state, signals)
         spread = noise.at_start.copy()
-        spread[list(noise.known_at_start)] *= _KNOWN_AT_START
+        spread[[at for at in noise.analysed if at >= self.order]] *= _KNOWN_AT_START
         for name in noise.readings.keys() - readings.keys() - set(self.computed):
             spread[self.places[name]] *= 100
-        belief.covariance[: self._walked, : self._walked] = np.diag(spread**2)
+        ways, is_state = [], np.arange(self._walked) < self.order
+        for name in (name for name in doubts if name in noise.hidden):
+            way = noise.hidden[name].way
+            ways += [doubts[name].lasting * way, doubts[name].passing * way * is_state]
+        belief.covariance[: self._walked, : self._walked] = np.diag(spread**2) + sum(
+            map(np.outer, ways, ways)
+        )
+        if noise.analysed:
+            belief.prompt = np.pad(np.diag((spread * self._exact) ** 2), (0, size - self._walked))
         self._compute(belief, signals)
         now = np.arange(size)
         for line in self._lines.values():
             now[line] = line[0]
         curves = _taken(belief.curves, now)
-        return Belief(belief.estimate[now], belief.covariance[np.ix_(now, now)], reactor, curves=curves)
+        prompt = None if belief.prompt is None else belief.prompt[np.ix_(now, now)]
+        return Belief(
+            belief.estimate[now], belief.covariance[np.ix_(now, now)], reactor, prompt=prompt, curves=curves
+        )
 
     def predict(self, belief: Belief, spans: Spans) -> None:
         """Raises `ArithmeticError` or `LinAlgError` where the model cannot be integrated."""
@@ -223,13 +276,9 @@ class Process:
                 belief.reactor, here, self._moving_at(rates, middle, signals)
             )
         self._moving[:] = kept.moving
-        belief.covariance = covariance = self._carry(belief.covariance)
-        # Disturbances that the sensors cannot tell apart would otherwise grow more uncertain for ever.
-        for place, widest in self._widest:
-            if (excess := covariance.item(place, place) / widest) > 1:
-                covariance[place] /= math.sqrt(excess)
-                covariance[:, place] /= math.sqrt(excess)
-        covariance += self._growth
+        belief.covariance = self._grown(belief.covariance, self._growth)
+        if belief.prompt is not None:
+            belief.prompt = self._grown(belief.prompt, self._prompt_growth)
         belief.estimate = belief.estimate.take(self._carried)
         belief.estimate[:order] = after
         if belief.curves:
@@ -239,8 +288,23 @@ class Process:
     def correct(self, belief: Belief, readings: Sequence[Reading]) -> None:
         predicted, noises = belief.estimate.tolist(), self._noises(belief, readings)
         for name, row, reading in readings:
-            belief.correct(row, reading, noises[name])
+            belief.correct(row, reading, noises[name], name not in self._analysed)
         self._keep_positive(belief, predicted)
+        for place, (low, high) in self._bounds:
+            if not low <= (value := belief.shown([(place, 1.0)])) <= high:
+                self._put(belief, place, min(max(value, low), high))
+
+    def _put(self, belief: Belief, place: int, value: float) -> None:
+        """A computed output is moved by the state or the bias that it rests on."""
+        now = belief.estimate.item(place)
+        step: float | None = None
+        if curve := belief.curves.get(place):
+            with suppress(ArithmeticError, ValueError):
+                if step := step_to(lambda step: value - curve(now + step), 0.0):
+                    belief.estimate[curve.owner] += step / curve.slope
+        elif place >= self._walked and (bias := self.biases.get(self.computed[place - self._walked])):
+            belief.estimate[bias] += value - now
+        belief.estimate[place] = now + (step or 0.0) if curve else value
 
     def _noises(self, belief: Belief, readings: Sequence[Reading]) -> Mapping[str, float]:
         """For this period, which it counts against each helper that is not among the readings."""
@@ -249,6 +313,21 @@ class Process:
         heard, before = [reading[0] for reading in readings], belief.unheard
         belief.unheard = {name: before.get(name, 0) + 1 for name in self.noise.helpers if name not in heard}
         return self.noise.alone if max(belief.unheard.values(), default=0) >= _SILENT else self.noise.readings
+
+    def _growth_of(self, each_period: Vector, hidden: Mapping[str, Hidden]) -> Matrix:
+        ways = [each.change * each.way for each in hidden.values()]
+        growth = np.diag(each_period**2) + sum(map(np.outer, ways, ways))
+        return np.pad(growth, (0, len(self._carried) - self._walked))
+
+    def _grown(self, covariance: Matrix, growth: Matrix) -> Matrix:
+        covariance = self._carry(covariance)
+        # Disturbances that the sensors cannot tell apart would otherwise grow more uncertain for ever.
+        for place, widest in self._widest:
+            if (excess := covariance.item(place, place) / widest) > 1:
+                covariance[place] /= math.sqrt(excess)
+                covariance[:, place] /= math.sqrt(excess)
+        covariance += growth
+        return covariance
 
     def _keep_positive(self, belief: Belief, predicted: Sequence[float]) -> None:
         """A linear correction knows nothing of a concentration's floor."""
@@ -278,7 +357,7 @@ class Process:
         """Set the computed outputs, and their covariance, from the rest."""
         if not self.computed:
             return
-        order, walked, covariance = self.order, self._walked, belief.covariance
+        order, walked = self.order, self._walked
         state, these = belief.estimate[:order].tolist(), slice(walked, walked + len(self.computed))
         slopes = self.slopes.at(readout(belief.reactor, self.computed), state, signals)
         rows = np.zeros((len(self.computed), walked))
@@ -286,10 +365,14 @@ class Process:
         for name, place in self.biases.items():
             rows[self.computed.index(name), place] = 1.0
         belief.estimate[these] = [self.value(belief, name, state, signals) for name in self.computed]
-        covariance[these] = shared = rows.dot(covariance[:walked])
-        covariance[:, these] = shared.T
-        own = shared[:, :walked].dot(rows.T)
-        covariance[these, these] = (own + own.T) / 2
+        for covariance in (
+            (belief.covariance,) if belief.prompt is None else (belief.covariance, belief.prompt)
+        ):
+            covariance[these] = shared = rows.dot(covariance[:walked])
+            covariance[:, these] = shared.T
+            own = shared[:, :walked].dot(rows.T)
+            covariance[these, these] = (own + own.T) / 2
+        covariance = belief.covariance
         belief.curves = curves = {at: each for at, each in belief.curves.items() if at >= these.stop}
         for place, (name, row) in enumerate(zip(self.computed, rows.tolist(), strict=True), walked):
             if (owner := self.noise.owners.get(name)) is None:

@@ -49,7 +49,7 @@ def _linear(model: PhysicalModel, point: OperatingPoint) -> LinearModel:
     return zero_order_hold(without_idle_modes(model.continuous(point)), model.period)
 
 
-def ignition_time(job: Job) -> float:
+def _ignition_time(job: Job) -> float:
     """Seconds in which a runaway grows e-fold in a tank that filled cold, and is now as hot as it should be.
 
     Infinite if it does not grow, or the model is no reactor with a heat balance.
@@ -70,7 +70,7 @@ def ignition_time(job: Job) -> float:
 
 def start_up_notes(job: Job) -> Iterator[str]:
     if isinstance(job.model, PhysicalSpec) and "temperature" in job.model.reactor().STATES:
-        seconds = ignition_time(job)
+        seconds = _ignition_time(job)
         danger = (
             f"A tank of unreacted feed can ignite there, with a time constant of {rounded(seconds, 2):g} s. "
         )
