@@ -155,6 +155,7 @@ class Process:
         self.computed = [name for name in noise.readings if name not in model.reactor.STATES]
         self.places = {name: place for place, name in enumerate(model.reactor.STATES)}
         self.places |= {name: place for place, name in enumerate(self.computed, self._walked)}
+        self._usual_slopes = self.slopes.at(readout(model.reactor, self.computed), point.state, point.signals)
         self._lines: dict[str, list[int]] = {}
         carried = list(range(self._walked + len(self.computed)))
         for port in model.outputs:
@@ -378,8 +379,8 @@ class Process:
             if (owner := self.noise.owners.get(name)) is None:
                 continue
             if row[owner] ** 2 * covariance.item(owner, owner) > _LEAST_SAY**2 * covariance[place, place] > 0:
-                value = belief.estimate.item(place)
-                curves[place] = Curve(belief.reactor, name, state, signals, owner, value, row[owner])
+                value, usual = belief.estimate.item(place), self._usual_slopes.item(place - walked, owner)
+                curves[place] = Curve(belief.reactor, name, state, signals, owner, value, row[owner], usual)
 
 
 def _taken(curves: Mapping[int, Curve], places: NDArray[np.int_]) -> dict[int, Curve]:

@@ -26,6 +26,8 @@ class Curve(NamedTuple):
     owner: int
     value: float
     slope: float
+    usual_slope: float
+    """At the operating point, for which the filter's speed was set."""
 
     def __call__(self, tangent: float) -> float:
         """The output where its tangent has that value."""
@@ -34,9 +36,11 @@ class Curve(NamedTuple):
         return value_of(self.reactor, self.name, state, self.signals)
 
     def steepness(self, tangent: float) -> float:
-        """There, as a multiple of the tangent's."""
+        """There, as a multiple of the tangent's. More than the usual would make the filter quicker than it
+        was told to be, and drown its other sensors."""
         nudge = _NUDGE * (abs(self.state[self.owner] * self.slope) + abs(tangent - self.value)) or _NUDGE
-        return (self(tangent + nudge) - self(tangent - nudge)) / (2 * nudge)
+        most = abs(self.usual_slope / self.slope)
+        return min(max((self(tangent + nudge) - self(tangent - nudge)) / (2 * nudge), -most), most)
 
 
 def step_to(missed: Callable[[float], float], noise: float) -> float | None:

@@ -3,7 +3,6 @@
 from pathlib import Path
 
 import pytest
-import yaml
 
 from config.problems import ConfigError
 from controllers.tuning.interface import Requirements
@@ -106,15 +105,14 @@ def test_a_change_by_command_is_checked_as_it_was_set():
 
 
 def test_a_new_set_point_out_of_reach_is_a_new_spell(tmp_path):
-    scenario = column_scenario(tmp_path, duration=110, events=[{"at": 50, "setpoint": [70, 0, 0]}])
+    scenario = column_scenario(tmp_path, duration=110, events=[{"at": 50, "setpoint": [5, 70, 20]}])
     first, second = cstr_json("simulate", scenario)["out_of_reach"]
     assert (first["until"], second["from"], second["until"]) == (50, 50, None)
     assert ("top, 60 %" in first["message"], "top, 70 %" in second["message"]) == (True, True)
 
 
 def test_a_loop_that_was_never_in_auto_is_not_said_to_be_under_its_controller(tmp_path):
-    scenario = column_scenario(tmp_path, duration=5)
-    written = yaml.safe_load(Path(scenario).read_text())
-    written["events"] = [{"at": 0, "command": {"action": "mode", "mode": "off"}}]
-    Path(scenario).write_text(yaml.safe_dump(written))
+    scenario = column_scenario(
+        tmp_path, duration=5, events=[{"at": 0, "command": {"action": "mode", "name": "off"}}]
+    )
     assert "under no controller\nThe loop column was never in auto" in cstr("simulate", scenario).stdout
