@@ -88,9 +88,10 @@ class Belief:
             self.covariance -= half + half.T
 
     def _linear(self, row: Row) -> float:
-        if len(row) == 1:
-            return row[0][1] * self.estimate.item(row[0][0])
-        return sum(weight * self.estimate.item(place) for place, weight in row)
+        total = 0.0
+        for place, weight in row:  # `sum` is slower, and this is on every tick
+            total += weight * self.estimate.item(place)
+        return total
 
     def _on_curves(self, row: Row, tangents: Sequence[float]) -> float:
         return sum(
@@ -287,7 +288,8 @@ class Process:
         self._compute(belief, spans[-1][0])
 
     def correct(self, belief: Belief, readings: Sequence[Reading]) -> None:
-        predicted, noises = belief.estimate.tolist(), self._noises(belief, readings)
+        predicted = belief.estimate.tolist()
+        noises = self._noises(belief, readings) if self.noise.helpers else self.noise.readings
         for name, row, reading in readings:
             belief.correct(row, reading, noises[name], name not in self._analysed)
         self._keep_positive(belief, predicted)
@@ -309,8 +311,6 @@ class Process:
 
     def _noises(self, belief: Belief, readings: Sequence[Reading]) -> Mapping[str, float]:
         """For this period, which it counts against each helper that is not among the readings."""
-        if not self.noise.helpers:
-            return self.noise.readings
         heard, before = [reading[0] for reading in readings], belief.unheard
         belief.unheard = {name: before.get(name, 0) + 1 for name in self.noise.helpers if name not in heard}
         return self.noise.alone if max(belief.unheard.values(), default=0) >= _SILENT else self.noise.readings

@@ -50,7 +50,7 @@ class Straying:
                         signal.show(float(f"{port.to_loop(it):.4g}")) for it in (shown, reading)
                     )
                     return f"its estimate of {signal.name}, {believed}, stayed far from the reading, {read}"
-            elif self._counts.get(name):
+            elif self._counts and self._counts.get(name):
                 self._counts[name] -= _LEAK
         return None
 

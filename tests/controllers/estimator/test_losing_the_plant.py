@@ -43,8 +43,12 @@ def test_an_estimate_follows_a_titration_curve_from_tail_to_tail(tmp_path, delay
     estimator = EstimatorSpec().build(wired, spec.point(wired, context), context)
     # The plant's acid is a fifth stronger than the model's. It is stepped every 2.5 s, exactly.
     excess, base, errors = [-7e-4] * 5, np.array([5.0]), []
+    shown = np.arcsinh(excess[0] / 2e-6) / np.log(10)
     for k in range(150):
-        seen = see(7 + np.arcsinh(excess[-1 - round(delay / 2.5)] / 2e-6) / np.log(10), 7)
+        shown += 0.8 * (
+            np.arcsinh(excess[-1 - round(delay / 2.5)] / 2e-6) / np.log(10) - shown
+        )  # a probe's lag
+        seen = see(7 + shown, 7)
         if k == 0:
             estimator.start(seen, base)
         estimator.observe(seen)
