@@ -51,6 +51,8 @@ class KalmanFilter:
         self._process = process = Process(self.model, point, noise, self.delay, ranges, slow)
         self._start = Start(self.model, point, {name: ranges[name] for name in slow})
         self._straying = Straying(process, {name: model.value_at(name, point) for name in inputs}, inputs)
+        # A batch is emptied and charged unseen.
+        self._tracks = bool(slow) and self._start.settles(point.state, point.signals)
         self._sensors = sensors = Sensors(process, self.delay, inputs)
         self._past = Past(self._advance, sensors.oldest, model.period) if sensors.oldest else None
         self._learner = Learner(process, point, learning) if learning else None
@@ -110,11 +112,18 @@ class KalmanFilter:
 
     def track(self, observation: Observation, acted: Vector, afresh: bool) -> dict[str, Estimate]:
         """Nothing is learnt meanwhile: outside auto, the reactor may not even be fed."""
+        if not self._tracks:
+            return {}
         if self._has_begun and not afresh:
             self.history.commit(acted)
             self.observe(observation, learns=False)
         else:
-            self._begin(observation, acted)
+            try:
+                self._begin(observation, acted)
+                # With the feed off, nothing says what the tank holds.
+                self._has_begun = self._has_begun and self._start.settles(self.state, self._signals)
+            except _BREAKDOWN:
+                self._has_begun = False
         self._tracked = self._has_begun
         return self.estimates() if self._has_begun else {}
 
