@@ -20,6 +20,7 @@ if TYPE_CHECKING:
     from controllers.models.physical import OperatingPoint, PhysicalModel, Port
 
 _MOST_POINTS = 32
+_ROUNDING = 1e-15
 _POINTS: dict[tuple[object, ...], tuple["PhysicalSpec", "OperatingPoint"]] = {}
 """Each entry keeps its section alive, so that no other can have its `id`."""
 
@@ -187,6 +188,9 @@ class PhysicalSpec(Section):
                 found = model.operating_point(stated, setpoints[self.output], loop.limits)
             else:
                 found = point_at(model, setpoints, loop.limits)
+            if any(port.name not in model.reactor.STATES for port in model.outputs):
+                # Sizes are taken from here, and the excess of acid at pH 7 is zero but for rounding.
+                found = replace(found, state=[each if abs(each) > _ROUNDING else 0.0 for each in found.state])
             known = _POINTS[key] = self, found
         return replace(known[1], state=list(known[1].state), signals=list(known[1].signals))
 

@@ -58,7 +58,7 @@ def test_an_estimate_follows_a_titration_curve_from_tail_to_tail(tmp_path, delay
             rest = 1.1e-4 * base[0] - 1.25e-3
             excess.append(rest + (excess[-1] - rest) * np.exp(-2.5 / 60))
         assert estimator.notice is None
-    assert max(errors) < 2.5e-4  # of a swing of 1.3e-3
+    assert max(errors) < 1.5e-4  # of a swing of 1.3e-3
 
 
 def notices(estimator, ticks, value):

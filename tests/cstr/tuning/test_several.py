@@ -165,7 +165,7 @@ def test_in_a_trial_a_result_comes_seldom_and_late():
 @pytest.mark.parametrize(
     ("rows", "block", "loop", "key", "cause"),
     [
-        (TALL, {"weights": {"y2": 0}, "state_limits": {"y1": {"low": 1}}}, {}, "state_limits.y1", "outside"),
+        (TALL[:1], {"state_limits": {"y1": {"low": 1}}}, {}, "state_limits.y1", "outside"),
         (TALL[:1], {"state_limits": {"y1": {"high": 9}}}, {}, "y1.high", "interlock 'far'"),
         (TALL, LIMITED, {"programs": {"up": [{"ramp_to": [5, 0]}]}}, "mpc", "y1 comes to 4 at best, not 5"),
         ([[(1, 2, 0), (1, 2, 0)], [(1, 2, 0), (1.05, 2, 0)]], {}, {}, "model", "relative gain of 21"),
@@ -187,11 +187,12 @@ def test_check_says_what_a_reactor_can_reach_and_which_limit_it_cannot_meet(reac
     assert "the set point is out of reach: product comes to" in found
 
 
-def test_check_notes_once_that_there_is_no_guarantee_and_warns_of_nothing(linear):
+def test_check_notes_once_that_there_is_no_guarantee_and_warns_only_of_a_measure_that_is_ignored(linear):
     other = BLOCKS | {"model": "m", "weights": {"y2": 0}}
     found = cstr_json("check", linear(TALL, LIMITED, {"plain": other}, fallback="plain"))
     guarantee, fallback = found["notes"]["it"]
-    assert [each for each in found["warnings"] if each["key"].startswith("loops")] == []
+    keys = [each["key"] for each in found["warnings"] if each["key"].startswith("loops")]
+    assert keys == ["loops.it.controllers.plain.weights.y2"]
     assert "does not cover this loop" in guarantee
     assert "'plain', keeps no limit on y2" in fallback
 
