@@ -9,6 +9,7 @@ from controllers.estimator.belief import Belief, Process, Reading
 _FAR_OF_RANGE, _FAR_OF_VALUE, _FAR_IN_NOISE = 0.05, 0.5, 10.0
 _WINDOW_PERIODS, _WINDOW_LOADS = 12, 3
 _LEAK = 0.5
+_GLANCE = 5  # periods between looks while nothing is amiss, to keep the tick light
 _MOST_RESTARTS, _WINDOWS_TO_FORGIVE = 3, 20
 
 
@@ -41,6 +42,8 @@ class Straying:
     def complaint(self, belief: Belief, readings: Sequence[Reading]) -> str | None:
         """Once a tick, with the belief that these readings have corrected."""
         self._ticks += 1
+        if self._ticks % _GLANCE and not self._counts:
+            return None
         for name, row, reading in readings:
             if abs((shown := belief.shown(row)) - reading) > self._far[name]:
                 self._counts[name] = count = self._counts.get(name, 0.0) + 1
@@ -50,8 +53,8 @@ class Straying:
                         signal.show(float(f"{port.to_loop(it):.4g}")) for it in (shown, reading)
                     )
                     return f"its estimate of {signal.name}, {believed}, stayed far from the reading, {read}"
-            elif self._counts and self._counts.get(name):
-                self._counts[name] -= _LEAK
+            elif (count := self._counts.pop(name, 0.0) - _LEAK) > 0:
+                self._counts[name] = count
         return None
 
     def restart(self, why: str) -> str:

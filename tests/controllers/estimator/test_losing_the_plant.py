@@ -80,8 +80,8 @@ def deaf(monkeypatch):
 
 
 def test_an_estimate_that_stays_far_starts_afresh_though_some_readings_agree(deaf):
-    [(tick, words)] = notices(deaf, 19, lambda k: 0.03 * (k % 4 != 3)).items()
-    assert tick == 17  # 14 far, less half of the 4 that agreed
+    [(tick, words)] = notices(deaf, 27, lambda k: 0.03 * (k % 4 != 2)).items()
+    assert 17 <= tick <= 22  # 14 far, less half of the 4 that agreed, from when it is first seen
     assert "started afresh: its estimate of a, 0.088" in words
     assert deaf.state[0] == pytest.approx(at_rest()[0] + 0.03, abs=2e-3)
 
@@ -92,7 +92,7 @@ def test_spikes_do_not_restart_it(deaf):
 
 def test_a_filter_that_keeps_straying_fails(deaf):
     with pytest.raises(EstimateLost, match="keeps losing the plant"):
-        notices(deaf, 37, lambda k: 0.03 * (1 + k // 12))
+        notices(deaf, 55, lambda k: 0.025 * (1 + k))
 
 
 def test_without_its_thermocouple_a_noisy_measure_does_not_shake_the_temperature():
