@@ -48,5 +48,5 @@ def for_several(job: Job, pace: Pace) -> dict[str, Any]:
 def _span(model: LinearModel, limits: Limits, period: float, response: float, least: float = 0.0) -> float:
     """The plan must see as far as it takes to bring a drive back, but not far into a runaway."""
     braking = period * float(((limits.upper - limits.lower) / limits.max_move).max()) / 2
-    growth = math.log(max(np.abs(np.linalg.eigvals(model.drive_path().transition)).max(), 1 + 1e-12)) / period
+    growth = max(model.drive_path().growth, 1e-12) / period
     return min(max(8 * response, min(braking, 30 * response), least), max(3 / growth, 2 * response))

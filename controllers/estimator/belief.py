@@ -8,8 +8,10 @@ from functools import partial
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from controllers.estimator.balances import readout
+from controllers.estimator.curves import Curve, step_to
 from controllers.estimator.noise import Doubt, Hidden, Noise
 from controllers.interface import Matrix, Vector
 from controllers.models.integration import Rates, State, with_drift
@@ -21,8 +23,9 @@ Row = list[tuple[int, float]]
 """The places in the estimate that a reading shows, each with its weight."""
 Reading = tuple[str, Row, float]
 """Of the quantity with that name, in the model's units."""
-_MOST_WIDENINGS = 12
+_LEAST_SAY = 0.01  # of an output's uncertainty: a state with less does not tell where it is on its curve
 _SHORT = 32
+_SILENT = 6  # periods without news from a sensor
 _KNOWN_AT_START = 0.05  # of the widest: about what a drift does between two samples
 _NEAR = partial(math.isclose, rel_tol=2e-4)  # a tenth of a kelvin, or half a per cent in a rate
 
@@ -48,6 +51,10 @@ class Belief:
     """The recent mean of the drifts, for learning."""
     linearised: _Linearised | None = None
     """It only carries the covariance, so it serves for as long as the reactor stays where it was."""
+    curves: Mapping[int, Curve] = field(default_factory=dict)
+    """By place, for the computed outputs of which `estimate` has the tangent."""
+    unheard: Mapping[str, int] = field(default_factory=dict)
+    """The periods since each of the noise's `helpers` was last heard, if that was not in the latest."""
 
     prompt: Matrix | None = None
     """The covariance if the analysed balances were exact. Prompt readings take their gains from it, or each
@@ -58,10 +65,17 @@ class Belief:
         return replace(self, estimate=self.estimate.copy(), covariance=self.covariance.copy(), prompt=prompt)
 
     def shown(self, row: Row) -> float:
-        return sum(weight * self.estimate.item(place) for place, weight in row)
+        """What that reading should be."""
+        if self.curves:
+            with suppress(ArithmeticError, ValueError):
+                return self._on_curves(row, [self.estimate.item(place) for place, _ in row])
+        return self._linear(row)
 
     def correct(self, row: Row, reading: float, noise: float, is_prompt: bool) -> None:
-        shown = self.estimate.item(row[0][0]) if len(row) == 1 else self.shown(row)
+        if self.curves and all(place in self.curves for place, _ in row):
+            with suppress(ArithmeticError, ValueError):  # the search may leave the range where it is defined
+                row, reading = self._straightened(row, reading, noise)
+        shown = self._linear(row)
         trusted = self.prompt if is_prompt and self.prompt is not None else self.covariance
         shared, variance = _shared(trusted, row)
         spread = math.sqrt(abs(variance) + noise**2)
@@ -73,10 +87,42 @@ class Belief:
             half = np.outer(gain, shared - gain * (variance + noise**2) / 2)
             self.covariance -= half + half.T
 
+    def _linear(self, row: Row) -> float:
+        total = 0.0
+        for place, weight in row:  # `sum` is slower, and this is on every tick
+            total += weight * self.estimate.item(place)
+        return total
+
+    def _on_curves(self, row: Row, tangents: Sequence[float]) -> float:
+        return sum(
+            weight * self.curves.get(place, float)(tangent)
+            for (place, weight), tangent in zip(row, tangents, strict=True)
+        )
+
+    def _straightened(self, row: Row, reading: float, noise: float) -> tuple[Row, float]:
+        """The same reading, linearised where the curve gives it. Unchanged if the curve never does."""
+        now = [self.estimate.item(place) for place, _ in row]
+        spreads = [math.sqrt(abs(self.covariance.item(place, place))) for place, _ in row]
+        whole = sum(weight * spread for (_, weight), spread in zip(row, spreads, strict=True))
+
+        def moved(step: float) -> list[float]:
+            return [value + step * spread / whole for value, spread in zip(now, spreads, strict=True)]
+
+        step = step_to(lambda step: reading - self._on_curves(row, moved(step)), noise)
+        if step is None:
+            return row, reading
+        there = moved(step)
+        local = [
+            (place, weight * self.curves[place].steepness(tangent))
+            for (place, weight), tangent in zip(row, there, strict=True)
+        ]
+        level = sum(weight * tangent for (_, weight), tangent in zip(local, there, strict=True))
+        return (local, level) if math.isfinite(level) else (row, reading)
+
 
 def _shared(covariance: Matrix, row: Row) -> tuple[Vector, float]:
     """What a reading shows: its covariance with each place, and its variance."""
-    if len(row) == 1:
+    if len(row) == 1 and row[0][1] == 1:
         shared = covariance[row[0][0]]
         return shared, shared.item(row[0][0])
     shared = np.sum([weight * covariance[at] for at, weight in row], 0)
@@ -87,7 +133,7 @@ class Process:
     """dx/dt = rates(x, signals) + drift, where drifts, unmeasured signals and biases are random walks.
 
     The computed outputs that are read, and each measure's past values as far back as its delay, are part of
-    the estimate. Every reading is then linear in it, and a late one corrects the present by covariance.
+    the estimate. A late reading then corrects the present by covariance.
     """
 
     def __init__(
@@ -110,6 +156,7 @@ class Process:
         self.computed = [name for name in noise.readings if name not in model.reactor.STATES]
         self.places = {name: place for place, name in enumerate(model.reactor.STATES)}
         self.places |= {name: place for place, name in enumerate(self.computed, self._walked)}
+        self._usual_slopes = self.slopes.at(readout(model.reactor, self.computed), point.state, point.signals)
         self._lines: dict[str, list[int]] = {}
         carried = list(range(self._walked + len(self.computed)))
         for port in model.outputs:
@@ -134,10 +181,11 @@ class Process:
         self._positive = [place for place, value in enumerate(usual) if value > 0]
         # Between results nothing else keeps a drift from carrying the estimate where no reactor can be.
         floors = {place: (0.0, math.inf) for place in self._positive if place < order and ranges}
-        self._bounds = floors | {
+        bounds = floors | {
             self.places[name]: (max(low, 0.0) if self.places[name] in floors else low, high)
             for name, (low, high) in ranges.items()
         }
+        self._bounds = sorted(bounds.items(), reverse=True)  # the states last, as outputs move them
 
     def row(self, name: str, late: float = 0.0) -> Row:
         """Between whole periods a measure is taken to lie on a line."""
@@ -212,8 +260,11 @@ class Process:
         now = np.arange(size)
         for line in self._lines.values():
             now[line] = line[0]
+        curves = _taken(belief.curves, now)
         prompt = None if belief.prompt is None else belief.prompt[np.ix_(now, now)]
-        return Belief(belief.estimate[now], belief.covariance[np.ix_(now, now)], reactor, prompt=prompt)
+        return Belief(
+            belief.estimate[now], belief.covariance[np.ix_(now, now)], reactor, prompt=prompt, curves=curves
+        )
 
     def predict(self, belief: Belief, spans: Spans) -> None:
         """Raises `ArithmeticError` or `LinAlgError` where the model cannot be integrated."""
@@ -232,19 +283,37 @@ class Process:
             belief.prompt = self._grown(belief.prompt, self._prompt_growth)
         belief.estimate = belief.estimate.take(self._carried)
         belief.estimate[:order] = after
+        if belief.curves:
+            belief.curves = _taken(belief.curves, self._carried)
         self._compute(belief, spans[-1][0])
 
-    def correct(self, belief: Belief, readings: Sequence[Reading], signals: Sequence[float]) -> None:
+    def correct(self, belief: Belief, readings: Sequence[Reading]) -> None:
         predicted = belief.estimate.tolist()
+        noises = self._noises(belief, readings) if self.noise.helpers else self.noise.readings
         for name, row, reading in readings:
-            belief.correct(row, reading, self.noise.readings[name], name not in self._analysed)
+            belief.correct(row, reading, noises[name], name not in self._analysed)
         self._keep_positive(belief, predicted)
-        for place, (low, high) in self._bounds.items():
-            belief.estimate[place] = min(max(belief.estimate.item(place), low), high)
-        for name in self.computed if readings or self._bounds else ():
-            is_prompt = not any(each[0] in self._analysed for each in readings)
-            self._reconcile(belief, name, signals, is_prompt and name not in self._analysed)
-            self._keep_positive(belief, predicted)
+        for place, (low, high) in self._bounds:
+            if not low <= (value := belief.shown([(place, 1.0)])) <= high:
+                self._put(belief, place, min(max(value, low), high))
+
+    def _put(self, belief: Belief, place: int, value: float) -> None:
+        """A computed output is moved by the state or the bias that it rests on."""
+        now = belief.estimate.item(place)
+        step: float | None = None
+        if curve := belief.curves.get(place):
+            with suppress(ArithmeticError, ValueError):
+                if step := step_to(lambda step: value - curve(now + step), 0.0):
+                    belief.estimate[curve.owner] += step / curve.slope
+        elif place >= self._walked and (bias := self.biases.get(self.computed[place - self._walked])):
+            belief.estimate[bias] += value - now
+        belief.estimate[place] = now + (step or 0.0) if curve else value
+
+    def _noises(self, belief: Belief, readings: Sequence[Reading]) -> Mapping[str, float]:
+        """For this period, which it counts against each helper that is not among the readings."""
+        heard, before = [reading[0] for reading in readings], belief.unheard
+        belief.unheard = {name: before.get(name, 0) + 1 for name in self.noise.helpers if name not in heard}
+        return self.noise.alone if max(belief.unheard.values(), default=0) >= _SILENT else self.noise.readings
 
     def _growth_of(self, each_period: Vector, hidden: Mapping[str, Hidden]) -> Matrix:
         ways = [each.change * each.way for each in hidden.values()]
@@ -304,28 +373,15 @@ class Process:
             covariance[:, these] = shared.T
             own = shared[:, :walked].dot(rows.T)
             covariance[these, these] = (own + own.T) / 2
+        covariance = belief.covariance
+        belief.curves = curves = {at: each for at, each in belief.curves.items() if at >= these.stop}
+        for place, (name, row) in enumerate(zip(self.computed, rows.tolist(), strict=True), walked):
+            if (owner := self.noise.owners.get(name)) is None:
+                continue
+            if row[owner] ** 2 * covariance.item(owner, owner) > _LEAST_SAY**2 * covariance[place, place] > 0:
+                value, usual = belief.estimate.item(place), self._usual_slopes.item(place - walked, owner)
+                curves[place] = Curve(belief.reactor, name, state, signals, owner, value, row[owner], usual)
 
-    def _reconcile(self, belief: Belief, name: str, signals: Sequence[float], is_prompt: bool) -> None:
-        """Move the states to where they give the corrected output: a titration curve is far from a line."""
-        from scipy.optimize import brentq
 
-        place, walked = self.places[name], self._walked
-        covariance = belief.prompt if is_prompt and belief.prompt is not None else belief.covariance
-        start, variance = belief.estimate[:walked].copy(), covariance.item(place, place)
-        if not variance > 0:
-            return
-        way, close = covariance[place, :walked] / variance, self.noise.readings[name] / 100
-
-        def missed(step: float) -> float:
-            belief.estimate[:walked] = start + step * way
-            state, acting = belief.estimate[: self.order].tolist(), self.acting(belief, signals)
-            return belief.estimate.item(place) - self.value(belief, name, state, acting)
-
-        if abs(first := missed(0.0)) <= close:
-            return
-        with suppress(ArithmeticError, ValueError):  # the search may leave the range where it is defined
-            for widening in range(_MOST_WIDENINGS):
-                if missed(far := 2 * first * 4**widening) * first < 0:
-                    missed(brentq(missed, 0.0, far, xtol=close / 100, disp=False))
-                    return
-        missed(0.0)
+def _taken(curves: Mapping[int, Curve], places: NDArray[np.int_]) -> dict[int, Curve]:
+    return {new: curves[old] for new, old in enumerate(places.tolist()) if old in curves}

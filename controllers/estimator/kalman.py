@@ -14,6 +14,7 @@ from controllers.estimator.noise import Noise
 from controllers.estimator.past import Past, Period
 from controllers.estimator.rest import Start, resting_state
 from controllers.estimator.sensors import Sensors
+from controllers.estimator.straying import Straying
 from controllers.interface import Estimate, Matrix, Observation, Vector
 from controllers.models.integration import Rates, State, with_drift
 from controllers.models.physical import OperatingPoint, PhysicalModel, Port, Spans, in_periods
@@ -22,6 +23,7 @@ from controllers.predictors.history import history_for
 from controllers.predictors.interface import LONGEST_GAP
 
 _BREAKDOWN = (ArithmeticError, np.linalg.LinAlgError)
+_BROKEN = "the model cannot be integrated from its estimate"
 
 
 class KalmanFilter:
@@ -48,6 +50,7 @@ class KalmanFilter:
         }
         self._process = process = Process(self.model, point, noise, self.delay, ranges, slow)
         self._start = Start(self.model, point, {name: ranges[name] for name in slow})
+        self._straying = Straying(process, {name: model.value_at(name, point) for name in inputs}, inputs)
         # A batch is emptied and charged unseen.
         self._tracks = bool(slow) and self._start.settles(point.state, point.signals)
         self._sensors = sensors = Sensors(process, self.delay, inputs)
@@ -73,6 +76,8 @@ class KalmanFilter:
         """With its parameters as now estimated."""
         self.drift: State = [0.0] * len(point.state)
         """What `rates` adds to the reactor's."""
+        self.notice: str | None = None
+        """Why it started afresh in this tick, if it did."""
 
     def value(self, name: str, state: State, signals: Sequence[float]) -> float:
         """A state or a computed output, in the model's units, with all that has been learnt of it."""
@@ -124,6 +129,7 @@ class KalmanFilter:
 
     def start(self, observation: Observation, output: Vector) -> None:
         """Go on from what has just been tracked, or else take the plant to be at rest."""
+        self._straying.forget()
         if self._tracked:
             self.history.commit(output)
             self.history.read(observation)
@@ -132,10 +138,13 @@ class KalmanFilter:
         self._tracked = False
 
     def observe(self, observation: Observation, learns: bool = True) -> None:
-        periods = self.history.periods_passed(observation)
-        if periods and not (periods <= LONGEST_GAP and self._follow(observation, periods, learns)):
-            if periods <= LONGEST_GAP:
-                self._belief.learnt = {}  # they may be what broke the model
+        """Raises `EstimateLost` if it has had to start afresh too often, while its law is in charge."""
+        periods, self.notice = self.history.periods_passed(observation), None
+        if periods > LONGEST_GAP:
+            self._begin(observation, self.history.output)
+        elif periods and (why := self._follow(observation, periods, learns)):
+            self._belief.learnt = {}  # they may be what broke the model
+            self.notice = self._straying.restart(why) if learns else None
             self._begin(observation, self.history.output)
         self.history.read(observation)
 
@@ -190,13 +199,13 @@ class KalmanFilter:
         except (*_BREAKDOWN, ValueError):  # the fit may try values at which the model is not defined
             return belief
 
-    def _follow(self, observation: Observation, periods: int, learns: bool) -> bool:
-        """False if the estimate has left the range in which the model can be integrated."""
-        belief, past = self._belief, self._past
+    def _follow(self, observation: Observation, periods: int, learns: bool) -> str | None:
+        """Why the estimate must be given up, if it must."""
+        belief, past, readings = self._belief, self._past, self._sensors.readings(observation)
         try:
             for left in range(periods - 1, -1, -1):
                 spans = self.model.spans(self.history.rows, 0, 1)
-                period = spans, [] if left else self._sensors.readings(observation), learns
+                period = spans, [] if left else readings, learns
                 self._now, self._signals = self._now + 1, spans[-1][0]
                 self._advance(belief, self._now, period)
                 self.history.shift(1)
@@ -206,9 +215,10 @@ class KalmanFilter:
                 self._take_results(observation, past)
                 belief = past.catch_up() or belief
         except _BREAKDOWN:
-            return False
+            return _BROKEN
         self._adopt(belief)
-        return math.isfinite(sum(belief.estimate.tolist()))
+        is_finite = math.isfinite(sum(belief.estimate.tolist()))
+        return self._straying.complaint(belief, readings if learns else ()) if is_finite else _BROKEN
 
     def _take_results(self, observation: Observation, past: Past) -> None:
         for number, reading in self._sensors.samples(observation, self._now):
@@ -222,7 +232,7 @@ class KalmanFilter:
     def _advance(self, belief: Belief, number: int, period: Period) -> None:
         spans, readings, learns = period
         self._process.predict(belief, spans)
-        self._process.correct(belief, readings, spans[-1][0])
+        self._process.correct(belief, readings)
         if self._learner and learns and number % STRIDE == 0:
             self._learner.step(belief, spans[-1][0])
 

@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from controllers.context import Signal
 from controllers.estimator.balances import making_up, owners_of, readout
 from controllers.interface import Matrix, Vector
 from controllers.models.physical import OperatingPoint, PhysicalModel
@@ -59,6 +60,12 @@ class Noise:
     """By the reading's name."""
     analysed: Sequence[int] = ()
     """Beside prompt sensors: the places of the analysers' drifts and biases, and of the states that drift."""
+    load_periods: float = 1.0
+    """About how soon a drift is found."""
+    helpers: Sequence[str] = ()
+    """The prompt readings under `states`, if it matters to `alone` whether they are heard."""
+    alone: Mapping[str, float] = field(default_factory=dict)
+    """What stands for `readings` while one of those is silent."""
 
     @property
     def own_places(self) -> list[int]:
@@ -151,7 +158,22 @@ def noise_for(
     }
     own = [at for name, at in zip(readings, sized.own_places, strict=True) if name in intervals]
     own += [owners[name] for name in intervals if name in owners]
-    return replace(sized, hidden=hidden, analysed=own if prompt else ())
+    return replace(sized, hidden=hidden, analysed=own if prompt else (), load_periods=load_periods)
+
+
+def wary_when_alone(noise: Noise, model: PhysicalModel, inputs: Mapping[str, Signal]) -> Noise:
+    """A measure is trusted beyond its real noise, so that loads are found in `load_time`.
+
+    That is safe while a thermocouple holds the temperature. Without it, the measure's noise is taken for
+    swings in the temperature, which the law then answers. So it is trusted no more than its input says.
+    """
+    alone = dict(noise.readings)
+    for port in model.outputs:
+        if not (signal := inputs[port.name]).sampling:
+            stated = max(signal.noise, signal.resolution / 12**0.5) * abs(port.scale)
+            alone[port.name] = max(alone[port.name], stated)
+    helpers = [port.name for port in model.measured_states if not inputs[port.name].sampling]
+    return noise if alone == noise.readings else replace(noise, helpers=helpers, alone=alone)
 
 
 def _most_shown(by_state: Matrix, sensors: Matrix, duration: float, steps: int) -> tuple[Vector, Matrix]:

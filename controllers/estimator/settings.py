@@ -80,7 +80,7 @@ class EstimatorSpec(Section):
 
     def build(self, model: "PhysicalModel", point: "OperatingPoint", loop: LoopContext) -> "KalmanFilter":
         from controllers.estimator.kalman import KalmanFilter
-        from controllers.estimator.noise import noise_for
+        from controllers.estimator.noise import noise_for, wary_when_alone
 
         if model.output_delay > _LONGEST_DELAY * loop.period:
             raise SettingError(
@@ -99,6 +99,7 @@ class EstimatorSpec(Section):
         with setting("estimator"):
             readings, unmeasured = self._readings(model, point, inputs), self._unmeasured(model)
             noise = noise_for(model, point, readings, unmeasured, periods, intervals, bool(self.learn))
+            noise = wary_when_alone(noise, model, inputs)
             learning = self._learning(model, self._learning_periods(loop))
             shown_in = self._written_units(model)
             shown_in |= {port.name: (port, unit) for port in ports if (unit := inputs[port.name].unit)}
