@@ -8,7 +8,6 @@ import numpy as np
 from controllers.interface import Proposal, Vector
 from runtime.events import Event
 from runtime.rig.checked import Loop, Rig
-from runtime.rig.outline import NO_OUTLINE, Outline
 from runtime.safety.alarms import Condition
 from runtime.safety.analyses import Analyses
 from runtime.safety.heating import HeatingWatch
@@ -40,7 +39,7 @@ class LoopRun:
         self._rig = rig
         self.loop: Loop = rig.loops[name]
         self.supervisor = Supervisor(self.loop, runner, events)
-        self.setpoint = Setpoint(self.loop, events, start.left_off.get(name), lambda: self._outline)
+        self.setpoint = Setpoint(self.loop, events, start.left_off.get(name), self.supervisor.outline)
         self._manual_demand: Values | None = None
         """None holds the outputs where they are."""
         self._resume_from: Values | None = None
@@ -72,10 +71,6 @@ class LoopRun:
     @property
     def experiment(self) -> Experiment | None:
         return self._experiment
-
-    @property
-    def _outline(self) -> Outline:
-        return self.loop.outlines.get(self.supervisor.selected, NO_OUTLINE)
 
     def measured(self, readings: Mapping[str, Reading]) -> Values | None:
         values = [readings[signal.name].fresh for signal in self.loop.context.measures]
@@ -149,8 +144,11 @@ class LoopRun:
             return None
         measure, power = self.loop.context.measures[0], applied[check.output.name]
         aim: float | None = self.setpoint.value[0]
-        if measure.name in self._outline.uncontrolled:  # the law may hold it at its limit
-            aim = next((it.high for it in self._outline.limits.values() if it.input == measure.name), None)
+        if measure.name in self.supervisor.outline().uncontrolled:  # the law may hold it at its limit
+            aim = next(
+                (it.high for it in self.supervisor.outline().limits.values() if it.input == measure.name),
+                None,
+            )
         return self._heating.observe(
             check, measure, power, measured[0], aim if mode is Mode.AUTO else None, now
         )
@@ -230,7 +228,7 @@ class LoopRun:
             self.setpoint.left_off,
             self.remarks.estimates,
             self.remarks.reachable,
-            self._outline,
+            self.supervisor.outline(),
         )
 
     def conditions(self) -> dict[str, Condition]:

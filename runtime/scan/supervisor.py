@@ -10,6 +10,7 @@ from controllers.interface import Controller, Observation, Proposal, Tracking, V
 from controllers.remarks import plain_estimates, plain_levels
 from runtime.events import Event
 from runtime.rig.checked import Loop
+from runtime.rig.outline import NO_OUTLINE, Outline
 
 
 class OverBudget(Exception):
@@ -64,6 +65,9 @@ class Supervisor:
         """One that has failed at it is left alone until the mode, the controller or its tuning changes."""
         loop, name = self._loop, self._selected
         return name in loop.tracking and hasattr(loop.controllers[name], "track") and not self._lost_track
+
+    def outline(self) -> Outline:
+        return self._loop.outlines.get(self._selected, NO_OUTLINE)
 
     def choose(self, name: str) -> None:
         if name != self._selected:
