@@ -55,7 +55,8 @@ class Belief:
     """By place, for the computed outputs of which `estimate` has the tangent."""
     unheard: Mapping[str, int] = field(default_factory=dict)
     """The periods since each of the noise's `helpers` was last heard, if that was not in the latest."""
-
+    widest: Sequence[tuple[int, float]] = ()
+    """The most that each disturbance's variance may be, by its place."""
     prompt: Matrix | None = None
     """The covariance if the analysed balances were exact. Prompt readings take their gains from it, or each
     wobble and load would be blamed on what is least known, and only the next result could clear it."""
@@ -244,6 +245,10 @@ class Process:
             if name in readings:
                 belief.estimate[place] = readings[name] - value_of(reactor, name, state, signals)
         spread = noise.at_start.copy()
+        # A large drift may only say that the reactor is not at rest, so it is no surer than it is large.
+        drifts = slice(self.order, self.first_signal)
+        spread[drifts] = np.maximum(spread[drifts], np.abs(belief.estimate[drifts]))
+        widest = [(place, max(most, spread.item(place) ** 2)) for place, most in self._widest]
         spread[[at for at in noise.analysed if at >= self.order]] *= _KNOWN_AT_START
         for name in noise.readings.keys() - readings.keys() - set(self.computed):
             spread[self.places[name]] *= 100
@@ -263,7 +268,12 @@ class Process:
         curves = _taken(belief.curves, now)
         prompt = None if belief.prompt is None else belief.prompt[np.ix_(now, now)]
         return Belief(
-            belief.estimate[now], belief.covariance[np.ix_(now, now)], reactor, prompt=prompt, curves=curves
+            belief.estimate[now],
+            belief.covariance[np.ix_(now, now)],
+            reactor,
+            prompt=prompt,
+            curves=curves,
+            widest=widest,
         )
 
     def predict(self, belief: Belief, spans: Spans) -> None:
@@ -278,9 +288,9 @@ class Process:
                 belief.reactor, here, self._moving_at(rates, middle, signals)
             )
         self._moving[:] = kept.moving
-        belief.covariance = self._grown(belief.covariance, self._growth)
+        belief.covariance = self._grown(belief.covariance, self._growth, belief.widest)
         if belief.prompt is not None:
-            belief.prompt = self._grown(belief.prompt, self._prompt_growth)
+            belief.prompt = self._grown(belief.prompt, self._prompt_growth, belief.widest)
         belief.estimate = belief.estimate.take(self._carried)
         belief.estimate[:order] = after
         if belief.curves:
@@ -320,10 +330,10 @@ class Process:
         growth = np.diag(each_period**2) + sum(map(np.outer, ways, ways))
         return np.pad(growth, (0, len(self._carried) - self._walked))
 
-    def _grown(self, covariance: Matrix, growth: Matrix) -> Matrix:
+    def _grown(self, covariance: Matrix, growth: Matrix, caps: Sequence[tuple[int, float]]) -> Matrix:
         covariance = self._carry(covariance)
         # Disturbances that the sensors cannot tell apart would otherwise grow more uncertain for ever.
-        for place, widest in self._widest:
+        for place, widest in caps:
             if (excess := covariance.item(place, place) / widest) > 1:
                 covariance[place] /= math.sqrt(excess)
                 covariance[:, place] /= math.sqrt(excess)

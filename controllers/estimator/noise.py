@@ -10,6 +10,7 @@ from controllers.context import Signal
 from controllers.estimator.balances import making_up, owners_of, readout
 from controllers.interface import Matrix, Vector
 from controllers.models.physical import OperatingPoint, PhysicalModel
+from controllers.models.reactor import Reactor
 from controllers.models.slopes import Slopes, sampled
 
 _UNREAD_AT_START = 0.05  # the share by which a state with no sensor may be out
@@ -18,6 +19,7 @@ _STATE_NOISE = 0.1  # in a period, as a share of what the keenest sensor could j
 _BETWEEN_SAMPLES = 2.0  # how far a drift moves an analyser's reading, in its noise: the gain is over 0.8
 _SAMPLES_TO_SHOW = 3  # on a plant slower than that, a drift is not judged by its first effect
 _KEENEST_ANALYSER = 2.5e-3  # of its value: a drift sized for less is lost among the other uncertainties
+_SPENT, _STILL = 1e-3, 1e-6  # a share of the largest like state, and a rate in 1/s
 _WIDEST = 30.0  # a disturbance is never taken to be further out than this many periods' changes
 
 
@@ -97,7 +99,7 @@ def noise_for(
     """
     reactor, names, read = model.reactor, list(model.reactor.STATES), readout(model.reactor, list(readings))
     slopes, sizes = Slopes(point, ()), np.abs(point.state)
-    scales = sizes + (sizes == 0)
+    scales = np.array([size or 1.0 for size in usual_sizes(reactor, point).values()])
     shown = dict(zip(readings, slopes.at(read, point.state, point.signals), strict=True))
     owners = owners_of(names, {name: row * scales for name, row in shown.items()})
     drifting = [at for at, name in enumerate(names) if at in owners.values() or name == "temperature"]
@@ -159,6 +161,29 @@ def noise_for(
     own = [at for name, at in zip(readings, sized.own_places, strict=True) if name in intervals]
     own += [owners[name] for name in intervals if name in owners]
     return replace(sized, hidden=hidden, analysed=own if prompt else (), load_periods=load_periods)
+
+
+def usual_sizes(reactor: Reactor, point: OperatingPoint) -> dict[str, float]:
+    """Of the states. A batch rests only once its reagents are spent, so theirs is that of what they made."""
+    sizes = dict(zip(reactor.STATES, map(abs, point.state), strict=True))
+    if settles(reactor, point, point.state, point.signals):
+        return sizes
+    largest = {
+        unit: max(sizes[name] for name in sizes if reactor.STATES[name] == unit)
+        for unit in reactor.STATES.values()
+    }
+    return {
+        name: largest[unit] if sizes[name] < _SPENT * largest[unit] else sizes[name]
+        for name, unit in reactor.STATES.items()
+    }
+
+
+def settles(
+    reactor: Reactor, usual: OperatingPoint, state: Sequence[float], signals: Sequence[float]
+) -> bool:
+    """Whether the contents forget their past there. Those of a batch do not."""
+    slopes = Slopes(usual, ()).at(reactor.rates, state, signals)
+    return bool(np.abs(np.linalg.eigvals(slopes)).min() > _STILL * reactor.TIME_UNIT)
 
 
 def wary_when_alone(noise: Noise, model: PhysicalModel, inputs: Mapping[str, Signal]) -> Noise:

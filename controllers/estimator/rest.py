@@ -3,17 +3,13 @@
 import math
 from collections.abc import Collection, Mapping, Sequence
 
-import numpy as np
-
-from controllers.estimator.noise import Doubt
+from controllers.estimator.noise import Doubt, settles
 from controllers.models import steady
 from controllers.models.matching import state_showing
 from controllers.models.physical import OperatingPoint, PhysicalModel
 from controllers.models.reactor import value_of
-from controllers.models.slopes import Slopes
 
 _OF_VALUE, _OF_RANGE = 0.1, 0.05  # a misfit within both is an ordinary error of the model's
-_STILL = 1e-6  # 1/s
 
 
 class Start:
@@ -30,9 +26,7 @@ class Start:
         return not self._fixing.isdisjoint(names)
 
     def settles(self, state: Sequence[float], signals: Sequence[float]) -> bool:
-        """Whether the contents forget their past there. Those of a batch do not."""
-        slopes = Slopes(self._point, ()).at(self._reactor.rates, state, signals)
-        return bool(np.abs(np.linalg.eigvals(slopes)).min() > _STILL * self._reactor.TIME_UNIT)
+        return settles(self._reactor, self._point, state, signals)
 
     def believed(
         self,

@@ -127,13 +127,15 @@ class EstimatorSpec(Section):
     def _readings(
         self, model: "PhysicalModel", point: "OperatingPoint", inputs: Mapping[str, Signal]
     ) -> dict[str, float]:
+        from controllers.estimator.noise import usual_sizes
+
         ports = model.outputs + model.measured_states
         check_names(self.noise, units_of(model.reactor), "state", "noise")
         for name in self.noise.keys() - {port.name for port in ports}:
             raise SettingError(
                 f"the loop does not read {name}", "Add it under the loop's `states`.", "noise", name
             )
-        readings = {}
+        readings, sizes = {}, usual_sizes(model.reactor, point)
         for port in ports:
             signal = inputs[port.name]
             if port.name in self.noise:
@@ -144,9 +146,8 @@ class EstimatorSpec(Section):
             else:
                 share = _NOISE_OF_AN_ANALYSIS if signal.sampling else _NOISE_OF_RANGE
                 by_range = share * (signal.high - signal.low) * abs(port.scale)
-                by_value = _NOISE_OF_VALUE * abs(
-                    value_of(model.reactor, port.name, point.state, point.signals)
-                )
+                value = value_of(model.reactor, port.name, point.state, point.signals)
+                by_value = _NOISE_OF_VALUE * sizes.get(port.name, abs(value))
                 readings[port.name] = min(by_range, by_value or 1.0)
         return readings
 

@@ -143,18 +143,18 @@ class Jacketed:
         self.state = runge_kutta(lambda x: self.rates(x, *drives), self.state, 5, 2)
         self.hottest = max(self.hottest, self.state[1])
 
-    def run(self, law, setpoint, outputs):
+    def run(self, law, setpoint, outputs, **estimator):
         drives = {"feed": (0, 7e-6), "jacket": (258, 363)}
         context = wide_loop(5.0, {"a": (1.2, 0, 4)}, drives, ["temperature"], np.array([3.3e-7, 3]))
         law = law | {
             "state_limits": {"temperature": {"high": 333}},
-            "estimator": {"noise": {"temperature": 0.1}},
+            "estimator": {"noise": {"temperature": 0.1}, **estimator},
         }
 
         def sensors(k):
             return {"setpoint": np.array([setpoint]), "states": {"temperature": self.state[1]}}
 
-        run_wide(build(law, self.model, context), self, context, 70, outputs, sensors)
+        return run_wide(build(law, self.model, context), self, context, 70, outputs, sensors)[2]
 
 
 def test_a_limit_outranks_an_end_condition_that_the_move_limits_keep_far_off():
@@ -170,3 +170,26 @@ def test_a_limit_is_judged_within_a_first_block_that_is_longer_than_an_ignition(
     plant = Jacketed(100, [4.0, 293.15])
     plant.run(BLOCKS | {"blocks": {"first": 250, "span": 2000}}, 1.2, [0, 293.15])
     assert 320 < plant.hottest < 338
+
+
+def test_a_slow_filter_that_takes_over_a_moving_reactor_keeps_to_its_thermocouple():
+    plant = Jacketed(100, [4.0, 293.15])
+    last = plant.run(BLOCKS, 1.2, [0, 278.15], load_time=640)
+    assert last.estimates["temperature"].value == pytest.approx(plant.state[1], abs=1.5)
+
+
+def test_a_batch_whose_reagents_are_read_is_held_at_its_set_point():
+    def rates(state, jacket):
+        reacting = 1e7 * np.exp(-6e4 / (8.314463 * state[2])) * state[0] * state[1]
+        return np.array([-reacting, -reacting, (100 * reacting + 0.01 * (jacket - state[2])) / 4.18])
+
+    model = BATCH | {"contents": {"A": 1, "B": 1, "C": 0}, "input_delay": 0}
+    context = wide_loop(10.0, {"t": (320, 270, 400)}, {"jacket": (270, 370)}, ["A", "B"])
+    law, state, jacket = build(BLOCKS, model, context), np.array([1, 1, 293.0]), np.array([293.0])
+    for k in range(80):
+        seen = Observation(state[2:], context.setpoint, states={"A": state[0], "B": state[1]})
+        if k == 0:
+            law.start(seen, jacket)
+        law.commit(jacket := law.propose(seen).output)
+        state = runge_kutta(lambda x, held=jacket[0]: rates(x, held), state, 10, 1)
+    assert state[2] == pytest.approx(320, abs=0.1)
