@@ -8,10 +8,11 @@ from types import MappingProxyType
 import numpy as np
 
 from controllers.context import Signal
-from controllers.estimator.belief import Belief, Process
+from controllers.estimator.belief import Belief
 from controllers.estimator.learning import STRIDE, Learner, Learning
 from controllers.estimator.noise import Noise
 from controllers.estimator.past import Past, Period
+from controllers.estimator.process import Process
 from controllers.estimator.rest import Start, resting_state
 from controllers.estimator.sensors import Sensors
 from controllers.estimator.straying import Straying

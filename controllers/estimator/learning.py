@@ -7,7 +7,8 @@ import numpy as np
 
 from config.problems import SettingError
 from controllers.estimator.balances import making_up, readout
-from controllers.estimator.belief import Belief, Process
+from controllers.estimator.belief import Belief
+from controllers.estimator.process import Process
 from controllers.interface import Matrix, Vector
 from controllers.models.integration import Rates, State
 from controllers.models.physical import OperatingPoint

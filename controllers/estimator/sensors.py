@@ -5,7 +5,8 @@ from collections.abc import Iterator, Mapping
 from typing import NamedTuple
 
 from controllers.context import Signal
-from controllers.estimator.belief import Process, Reading, Row
+from controllers.estimator.belief import Reading, Row
+from controllers.estimator.process import Process
 from controllers.interface import Observation, Result
 from controllers.models.physical import Port
 

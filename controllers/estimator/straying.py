@@ -4,7 +4,8 @@ import math
 from collections.abc import Mapping, Sequence
 
 from controllers.context import Signal
-from controllers.estimator.belief import Belief, Process, Reading
+from controllers.estimator.belief import Belief, Reading
+from controllers.estimator.process import Process
 
 _FAR_OF_RANGE, _FAR_OF_VALUE, _FAR_IN_NOISE = 0.05, 0.5, 10.0
 _WINDOW_PERIODS, _WINDOW_LOADS = 12, 3

@@ -44,7 +44,7 @@ class TwoLags:
 
 @pytest.mark.parametrize("short", [32, 0], ids=["multiplied out", "as for a long delay"])
 def test_on_a_linear_model_it_is_the_textbook_filter_on_a_stack_of_past_states(monkeypatch, short):
-    monkeypatch.setattr("controllers.estimator.belief._SHORT", short)
+    monkeypatch.setattr("controllers.estimator.process._SHORT", short)
     ports = {"outputs": (Port("late"),), "drives": (Port("drive"),), "measured_states": (Port("prompt"),)}
     model = PhysicalModel(TwoLags(), 1.0, **ports, output_delay=3.0)
     each_period, at_start = np.array([0.01, 0.02, 0.003, 0.05]), np.array([0.1, 0.1, 0.3, 1.0])

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from controllers.context import Signal
-from controllers.estimator.belief import Process
+from controllers.estimator.process import Process
 from controllers.estimator.settings import EstimatorSpec
 from controllers.estimator.straying import EstimateLost
 from tests.controllers.bench import MODEL, loop, see
