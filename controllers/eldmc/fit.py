@@ -2,14 +2,13 @@
 
 import math
 from collections.abc import Iterable, Sequence
-from contextlib import suppress
 from dataclasses import replace
 from functools import partial
 
 import numpy as np
 
 from config.fields import setting
-from config.problems import DesignError, SettingError
+from config.problems import SettingError
 from controllers.context import LoopContext
 from controllers.eldmc.aim_settings import AimSpec
 from controllers.eldmc.layout import Tuning
@@ -47,11 +46,10 @@ def operating_point(
     limited = [((*model.outputs, *further)[each.quantity], each) for each in aims.bounds if each.at_rest]
     for port, edge in _crossed(limited, model, point):
         if port not in held.outputs:
-            with suppress(DesignError):
-                pressed = replace(aimed, setpoint=np.append(aimed.setpoint, edge))
-                there = spec.point(replace(held, outputs=(*held.outputs, port)), pressed, resting)
-                if model.reachable(there, {}, loop.limits) and not _crossed(limited, model, there):
-                    return model, there
+            pressed = replace(aimed, setpoint=np.append(aimed.setpoint, edge))
+            there = spec.point(replace(held, outputs=(*held.outputs, port)), pressed, resting, point)
+            if not _crossed(limited, model, there):
+                return model, there
     return model, point
 
 

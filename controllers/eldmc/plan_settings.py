@@ -90,6 +90,11 @@ def _for_one(written: Weights, moves: int) -> "MoveWeights":
     from controllers.eldmc.layout import MoveWeights
 
     weights = [written.to("%") / 100] if isinstance(written, Amount) else written
+    check_weights(weights, moves)
+    return MoveWeights(weights * (moves // len(weights)), isinstance(written, Amount))
+
+
+def check_weights(weights: list[float], moves: int) -> None:
     if len(weights) not in (1, moves):
         cause = f"there are {len(weights)} weights for {moves} moves"
         raise SettingError(
@@ -97,4 +102,3 @@ def _for_one(written: Weights, moves: int) -> "MoveWeights":
         )
     if not all(0 <= weight <= MAX_WEIGHT for weight in weights):
         raise SettingError("a weight is negative or huge", f"Write 0 to {MAX_WEIGHT:g}.")
-    return MoveWeights(weights * (moves // len(weights)), isinstance(written, Amount))

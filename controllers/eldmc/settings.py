@@ -19,6 +19,7 @@ from controllers.eldmc.plan_settings import (
     Numbers,
     Share,
     check_moves,
+    check_weights,
     form_of,
     move_weights_for,
     plain_form_of,
@@ -85,6 +86,9 @@ class EldmcSpec(AimSpec):
             if self.solver == "cvxopt" and limit and limit.weight > _MAX_CVXOPT_WEIGHT:
                 remedy = f"Write {_MAX_CVXOPT_WEIGHT:g} or less, or use `solver: highs`."
                 raise SettingError("cvxopt cannot solve with so large a weight", remedy, *key, "weight")
+        if isinstance(self.move_weights, list):
+            with setting("move_weights"):
+                check_weights(self.move_weights, self.moves)
         if self.move_weights == "robust":
             if self.blocks:
                 raise SettingError("robust weights are for a move a period", "Leave it out.", "blocks")

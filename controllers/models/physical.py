@@ -196,17 +196,21 @@ class PhysicalModel:
         self, share: float | None, targets: Mapping[str, float], limits: Limits
     ) -> list[OperatingPoint]:
         """Sought from the nominal signals, or with each free drive at this share of its range."""
-        signals, free = self._stated(targets), []
+        signals, free, ranges = self._stated(targets), [], []
         for (slot, port), low, high in zip(self._wiring, limits.lower, limits.upper, strict=False):
             if port.name not in targets:
                 free.append(slot)
+                least, most = sorted(port.to_model(float(end)) for end in (low, high))
+                beyond = most - least  # a set point that is somewhat out of reach still has its point
+                ranges.append((least - beyond if least < 0 else -1e-6 * beyond, most + beyond))
                 signals[slot] = (
                     signals[slot] if share is None else port.to_model(float(low + share * (high - low)))
                 )
         states = self._held(targets)
         floating = steady.is_floating(self.reactor, states)
         found = [
-            steady.holding(self.reactor, states, signals, free, way) for way in (False, True)[: 1 + floating]
+            steady.holding(self.reactor, states, signals, free, way, ranges)
+            for way in (False, True)[: 1 + floating]
         ]
         return [OperatingPoint(*each) for each in found if each]
 

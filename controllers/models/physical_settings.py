@@ -159,13 +159,18 @@ class PhysicalSpec(Section):
         return model
 
     def point(
-        self, model: "PhysicalModel", loop: LoopContext, resting: Mapping[str, float] | None = None
+        self,
+        model: "PhysicalModel",
+        loop: LoopContext,
+        resting: Mapping[str, float] | None = None,
+        near: "OperatingPoint | None" = None,
     ) -> "OperatingPoint":
         """The steady state that is stated, or else the one at the loop's set points.
 
         Spare drives are as near as can be to their nominal signals, or to `resting`, in the model's units.
+        With `near`, it is sought only from there and within the drives' range; failing that, it is `near`.
         """
-        from controllers.models.spare import point_at
+        from controllers.models.spare import point_at, point_near
 
         if resting:
             check_names(resting, [port.name for port in model.drives], "input")
@@ -178,13 +183,16 @@ class PhysicalSpec(Section):
             *setpoints.items(),
             model.drives,
             model.resting,
+            near and tuple(near.state),
             *loop.limits.lower,
             *loop.limits.upper,
         )
         if (known := _POINTS.get(key)) is None:
             if len(_POINTS) >= _MOST_POINTS:
                 _POINTS.clear()
-            if stated := self._stated_point():
+            if near:
+                found = point_near(model, setpoints, loop.limits, near)
+            elif stated := self._stated_point():
                 found = model.operating_point(stated, setpoints[self.output], loop.limits)
             else:
                 found = point_at(model, setpoints, loop.limits)

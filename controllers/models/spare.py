@@ -38,6 +38,13 @@ def point_at(model: PhysicalModel, setpoints: Mapping[str, float], limits: Limit
     return beyond[0]
 
 
+def point_near(
+    model: PhysicalModel, setpoints: Mapping[str, float], limits: Limits, near: OperatingPoint
+) -> OperatingPoint:
+    spare = _spare(model, len(model.drives) - len(setpoints), limits)
+    return _nearest(model, setpoints, spare, limits, near) or near
+
+
 def _spare(model: PhysicalModel, count: int, limits: Limits) -> dict[str, float]:
     """The drives that are told where to rest, and the last ones to make up `count`; each with that value."""
     usual = np.clip(model.usual_drives, limits.lower, limits.upper).tolist()

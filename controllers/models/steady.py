@@ -100,11 +100,12 @@ def holding(
     signals: Sequence[float],
     free: Sequence[int],
     settled: bool = False,
+    ranges: Sequence[tuple[float, float]] = (),
 ) -> tuple[list[float], list[float]] | None:
     """The state and signals at which some states or outputs are steady, sought by moving the `free` signals.
 
     The search starts at a temperature that gives the first target; if `settled`, at the one to which the
-    signals lead from there.
+    signals lead from there. One for a computed output is long, so it keeps the signals within any `ranges`.
     """
     floating, start = is_floating(reactor, targets), start_for(reactor, targets, signals)
     if settled and floating:
@@ -118,8 +119,17 @@ def holding(
     def balance(unknowns: list[float]) -> list[float]:
         return imbalance(reactor, targets, *conditions(unknowns))[1]
 
-    solve = newton if targets.keys() <= reactor.STATES.keys() else gradually
-    if not (found := solve(balance, [signals[slot] for slot in free] + [start] * floating)):
+    def in_range(unknowns: list[float]) -> list[float]:
+        if not all(low <= value <= high for value, (low, high) in zip(unknowns, ranges, strict=False)):
+            raise ArithmeticError
+        return balance(unknowns)
+
+    guess = [signals[slot] for slot in free] + [start] * floating
+    if not (
+        found := newton(balance, guess)
+        if targets.keys() <= reactor.STATES.keys()
+        else gradually(in_range, guess)
+    ):
         return None
     temperature, acting = conditions(found)
     return (reactor.isothermal_rest(temperature, acting), acting) if temperature > 0 else None
@@ -162,7 +172,7 @@ def gradually(
     while left and stage >= _LEAST_STAGE:
         aim = max(left - stage, 0.0)
         if found := newton(lambda trial, aim=aim: (balance(trial) - aim * first).tolist(), at):  # type: ignore[misc]
-            at, left = found, aim
+            at, left, stage = found, aim, 2 * stage
         else:
             stage /= 4
     return None if left else at

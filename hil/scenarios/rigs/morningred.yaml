@@ -32,14 +32,7 @@ loops:
       predictive-j10: {kind: predictive-feedback, model: reactor, horizon: 10}
       predictive-paper:
         {kind: predictive-feedback, model: reactor, horizon: 10, filter: [0.2313, -0.155, -0.2531, 0.2157]}
-      nonlinear-eldmc: &keen
-        kind: nonlinear-eldmc
-        model: reactor
-        move_weights: 0.00005
-        estimator: {load_time: 0.2 min, unmeasured: {feed_concentration: 0.01 mol/L}}
-      learning:
-        <<: *keen
-        estimator: {load_time: 0.2 min, unmeasured: {feed_concentration: 0.01 mol/L}, learn: {rate_constant: {}}}
+      nonlinear-eldmc: {kind: nonlinear-eldmc, model: reactor, move_weights: 0.0002, estimator: {load_time: 0.2 min}}
       pid: {kind: pid, gain: 52, integral_time: 0.46 min}
       shaped: {kind: polynomial, numerator: [570.863, -1170.26, 766.898, -137.505], period: 0.1 min}
       shaped-paper:  # eq. 5.20 of Giovanini and Marchetti (1999)

@@ -61,6 +61,7 @@ def test_own_reactor_as_model_and_plant_repeats_the_built_in_one(tmp_path, react
     }
     write(tmp_path, "rig.yaml", rig)
     scenario = yaml.safe_load((PACKAGED / "morningred-setpoints.yaml").read_text())
+    del scenario["override"]["loops"]["concentration"]["controllers"]  # they name the built-in one's signals
     scenario |= {"rig": "rig.yaml", "plant": reactor | {"output_delay": "0.5 min"}, "at_rest": {state: 0.09}}
     figures = simulate(load_scenario(write(tmp_path, "scenario.yaml", scenario))).figures()
     assert figures["iae"] == pytest.approx(0.1125, abs=1e-4)

@@ -19,9 +19,11 @@ from tests.controllers.plants import Morningred, PaperReactor, Plant, parallel_r
 from tests.rigs import cstr_json, lab, merged
 
 RIG = yaml.safe_load((PACKAGED / "rigs/morningred.yaml").read_text())
-PACKAGED_LAW = RIG["loops"]["concentration"]["controllers"]["nonlinear-eldmc"]
+ANY_REACTORS_LAW, PACKAGED_LAW = (
+    each["loops"]["concentration"]["controllers"]["nonlinear-eldmc"]
+    for each in (RIG, yaml.safe_load((PACKAGED / "morningred-loads.yaml").read_text())["override"])
+)
 LAW = PACKAGED_LAW | {"model": "m"}
-ANY_REACTORS_LAW = PACKAGED_LAW | {"move_weights": 0.0002, "estimator": {"load_time": "0.2 min"}}
 REACTOR = {"kind": "exothermic-cstr", "output_delay": "0.5 min"}
 LOOP = loop(6.0, 0.1, (60, 110), states={"temperature": "K"})
 
@@ -38,6 +40,7 @@ def rig_with(law, **changes):
 def loads(folder, *events, rig=None, **changes):
     """The first two loads of the packaged scenario, and then the feed back to what it was."""
     scenario = yaml.safe_load((PACKAGED / "morningred-loads.yaml").read_text())
+    del scenario["override"]
     steps = [event | {"at": f"{at} min"} for event, at in zip(scenario["events"], (1, 5, 9), strict=False)]
     scenario |= {"rig": rig or rig_with(PACKAGED_LAW), "duration": "16 min", "events": [*steps, *events]}
     return simulate(load_scenario(write(folder, "scenario.yaml", scenario | changes)))
