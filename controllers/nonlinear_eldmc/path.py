@@ -15,10 +15,10 @@ from controllers.nonlinear_eldmc.quantities import Quantities
 from controllers.nonlinear_eldmc.steps import Linearised, Steps
 
 _TOLERANCE = 1e-4  # of a path that is only the centre of a linearisation, and is taken afresh each tick
-_KNOTS = 5
+_KNOTS, _CORRECTIONS = 5, 2
 # As shares of a reach, over which slopes may become quite different:
 _SAME_SLOPES = 0.02
-_GOOD_GUESS = 0.05
+_GOOD_GUESS, _HOPELESS = 0.12, 0.7
 _STILL_LINEAR = 0.2
 
 
@@ -26,8 +26,8 @@ class Path:
     """x(j + 1) = x(j) + H(j) (f(c(j)) + A(j) (x(j) - c(j))), where c(j) is step j's middle on a guessed path.
 
     The guess is the last period's prediction, so nothing is integrated. The slopes A are taken at a few steps
-    and interpolated, and kept while the path stays where it was. If the result is far from the guess, or
-    there is none, the path is integrated instead, and the slopes are taken at every step.
+    and interpolated, and kept while the path stays where it was. If two corrections do not settle it, or
+    there is no guess, the path is integrated instead, and the slopes are taken at every step.
     """
 
     def __init__(
@@ -99,17 +99,22 @@ class Path:
 
     def _corrected(self, start: State, nodes: Matrix, path: Matrix) -> Matrix | None:
         reactor, nodes[0] = self._filter.reactor, start
-        path[:, : self._order] = self._middles.dot(nodes)
-        try:
-            if reactor is self._reactor and _within(path - self._about, _SAME_SLOPES, self._reaches):
-                rates = values_along(reactor.rates, path, self._order)
-            else:
-                rates = self._linearise(start, path, self._knots)
-        except (ArithmeticError, ValueError):  # a guess may lie where the model is not defined
-            return None
-        correction = self._linear.correction(rates + self._filter.drift, nodes[1:] - nodes[:-1])
-        nodes[1:] += correction
-        return nodes if _within(correction, _GOOD_GUESS, self._state_reaches) else None
+        for _ in range(_CORRECTIONS):
+            path[:, : self._order] = self._middles.dot(nodes)
+            try:
+                if reactor is self._reactor and _within(path - self._about, _SAME_SLOPES, self._reaches):
+                    rates = values_along(reactor.rates, path, self._order)
+                else:
+                    rates = self._linearise(start, path, self._knots)
+            except (ArithmeticError, ValueError):  # a guess may lie where the model is not defined
+                break
+            correction = self._linear.correction(rates + self._filter.drift, nodes[1:] - nodes[:-1])
+            nodes[1:] += correction
+            if _within(correction, _GOOD_GUESS, self._state_reaches):
+                return nodes
+            if not _within(correction, _HOPELESS, self._state_reaches):
+                break
+        return None
 
     def _integrated(self, start: State, path: Matrix) -> Matrix:
         states, rates = [start], self._filter.rates
