@@ -18,7 +18,7 @@ _TOLERANCE = 1e-4  # of a path that is only the centre of a linearisation, and i
 _KNOTS, _CORRECTIONS = 5, 2
 # As shares of a reach, over which slopes may become quite different:
 _SAME_SLOPES = 0.02
-_GOOD_GUESS, _HOPELESS = 0.12, 0.7
+_GOOD_GUESS, _HOPELESS = 0.05, 0.7
 _STILL_LINEAR = 0.2
 
 

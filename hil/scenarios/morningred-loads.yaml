@@ -8,7 +8,6 @@ override:
         nonlinear-eldmc: &keen
           kind: nonlinear-eldmc
           model: reactor
-          horizon: 12
           move_weights: 0.00005
           estimator: {load_time: 0.2 min, unmeasured: {feed_concentration: 0.01 mol/L}}
         learning:
