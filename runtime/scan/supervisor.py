@@ -208,5 +208,5 @@ def _one_tick(controller: Controller, seen: Observation, present: Vector, applie
         bool(proposal.late),
         estimates=plain_estimates(proposal.estimates),
         reachable=plain_levels(proposal.reachable, len(seen.measured)),
-        notice=proposal.notice,
+        notice=None if proposal.notice is None else _as_text(proposal.notice),
     )
