@@ -9,6 +9,7 @@ import numpy as np
 from controllers.context import Signal
 from controllers.estimator.balances import making_up, owners_of, readout
 from controllers.interface import Matrix, Vector
+from controllers.models.idle import STILL
 from controllers.models.physical import OperatingPoint, PhysicalModel
 from controllers.models.reactor import Reactor
 from controllers.models.slopes import Slopes, sampled
@@ -19,7 +20,7 @@ _STATE_NOISE = 0.1  # in a period, as a share of what the keenest sensor could j
 _BETWEEN_SAMPLES = 2.0  # how far a drift moves an analyser's reading, in its noise: the gain is over 0.8
 _SAMPLES_TO_SHOW = 3  # on a plant slower than that, a drift is not judged by its first effect
 _KEENEST_ANALYSER = 2.5e-3  # of its value: a drift sized for less is lost among the other uncertainties
-_SPENT, _STILL = 1e-3, 1e-6  # a share of the largest like state, and a rate in 1/s
+_SPENT = 1e-3  # of the largest like state
 _WIDEST = 30.0  # a disturbance is never taken to be further out than this many periods' changes
 
 
@@ -183,7 +184,7 @@ def settles(
 ) -> bool:
     """Whether the contents forget their past there. Those of a batch do not."""
     slopes = Slopes(usual, ()).at(reactor.rates, state, signals)
-    return bool(np.abs(np.linalg.eigvals(slopes)).min() > _STILL * reactor.TIME_UNIT)
+    return bool(np.abs(np.linalg.eigvals(slopes)).min() > STILL * reactor.TIME_UNIT)
 
 
 def wary_when_alone(noise: Noise, model: PhysicalModel, inputs: Mapping[str, Signal]) -> Noise:

@@ -7,13 +7,13 @@ from scipy.linalg import block_diag, schur, solve_sylvester
 
 from controllers.models.continuous import ContinuousModel
 
-_STILL = 1e-6  # 1/s: a mode this slow takes weeks
+STILL = 1e-6  # 1/s: a mode this slow takes weeks
 _NEGLIGIBLE = 1e-5
 
 
 def without_idle_modes(model: ContinuousModel) -> ContinuousModel:
     """Of the modes that stand still, only those stay which a drive moves and a measurement shows."""
-    a, basis, still = schur(model.a, sort=lambda real, imaginary: np.hypot(real, imaginary) < _STILL)
+    a, basis, still = schur(model.a, sort=lambda real, imaginary: np.hypot(real, imaginary) < STILL)
     if still in (0, len(a)):
         return model
     apart = np.eye(len(a))

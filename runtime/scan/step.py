@@ -116,7 +116,7 @@ class Scan:
                 state.trip(Trip(f"heating:{name}", cause))
 
     def control(self, commands: Sequence[Command] = ()) -> None:
-        state, just_tripped = self._state, self.trip is not self._trip_shown
+        state, just_tripped = self._state, self.has_just_tripped
         self._next_part = "commit"
         state.advance(self._seconds, self._tick * self.rig.period)
         self._replies = [self._obey(command, just_tripped) for command in commands]
